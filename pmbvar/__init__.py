@@ -1,0 +1,54 @@
+"""Bayesian VARs as PyMC models, each checked against its closed form.
+
+The names in `__all__` are the public interface; the modules behind them are not. Each is
+imported on first use, so that the closed forms never load PyMC.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "data.var": ["VAR"],
+    "priors.weak": ["WeakNIW"],
+    "priors.uniform_irf": ["UniformIRF"],
+    "priors.minnesota": ["Minnesota"],
+    "priors.dummy_observations": ["DummyObservations"],
+    "priors.niw": ["NIW"],
+    "priors.constrained": ["Constrained"],
+    "exact.niw": ["NIWPosterior"],
+    "mcmc.distributions": ["InverseWishart"],
+    "mcmc.parts": ["add_likelihood", "base_model"],
+    "mcmc.whitening": ["Whitening"],
+    "mcmc.sampling": ["sample"],
+    "validation.draws": ["validate"],
+    "validation.density": ["check_density"],
+    "analysis.identification": ["Cholesky", "SquareRoot", "identify"],
+    "analysis.responses": ["fevd", "irf"],
+    "analysis.forecasts": ["forecast"],
+    "analysis.explosive": ["ExplosiveWarning"],
+    "analysis.summaries": ["summarize"],
+    "plots.responses": ["plot_irf"],
+    "plots.shares": ["plot_fevd"],
+    "plots.forecasts": ["plot_forecast"],
+    "plots.validation": ["plot_validation"],
+}
+_HOMES = {name: f"pmbvar.{module}" for module, names in _MODULES.items() for name in names}
+
+_SUBMODULES = ["datasets"]
+
+__all__ = sorted([*_HOMES, *_SUBMODULES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"pmbvar.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pmbvar' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

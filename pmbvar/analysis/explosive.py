@@ -1,0 +1,52 @@
+"""Noticing when explosive draws distort a forecast.
+
+Data in levels put many draws just outside the unit circle, and over a few years those do no
+harm. So the warning needs both a cause and a symptom.
+"""
+
+import warnings
+
+import numpy as np
+
+from pmbvar.core.checks import Array
+from pmbvar.core.dynamics import largest_root
+
+# A root matters once it has doubled a deviation within the forecast.
+_GROWTH = 2.0
+# The standard deviation of a normal is its interquartile range over 1.349.
+_HEAVY_TAILS = 1.5 / 1.349
+# Eigenvalues cost (n p)^3 a draw, so the share is estimated within this budget.
+_BUDGET = 2e9
+
+
+class ExplosiveWarning(UserWarning):
+    """Draws with a root outside the unit circle dominate a forecast's mean or spread."""
+
+
+def warn_if_distorted(lags: Array, paths: Array) -> None:
+    """Warn if explosive draws of `lags` show in `paths` (draws, steps, n)."""
+    steps, last = paths.shape[1], paths[:, -1]
+    if not np.isfinite(last).all():
+        share = 1 - np.isfinite(last).all(axis=1).mean()
+        raise ValueError(
+            f"{share:.1%} of the draws are so explosive that they overflow within {steps} steps. "
+            f"Forecast fewer steps, or draw with stable=True."
+        )
+    limit = _GROWTH ** (1 / steps)
+    lower, upper = np.quantile(last, [0.25, 0.75], axis=0)
+    with np.errstate(over="ignore"):
+        heavy = (last.std(axis=0) > _HEAVY_TAILS * (upper - lower) + 1e-12 * np.abs(upper)).any()
+    if not heavy and largest_root(lags.mean(axis=0)[None])[0] <= limit:
+        return
+    affordable = max(20, int(_BUDGET / lags.shape[-1] ** 3))
+    stride = -(-len(lags) // affordable)
+    roots = largest_root(lags[::stride])
+    if roots.max() > limit:
+        warnings.warn(
+            f"{'About ' * (stride > 1)}{(roots > 1).mean():.1%} of the draws are explosive (roots "
+            f"up to {roots.max():.3f}), and over {steps} steps they distort the forecast's mean "
+            f"and outer bands. Report medians, forecast fewer steps, tighten the prior, or draw "
+            f"with stable=True.",
+            ExplosiveWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,93 @@
+"""Draws of B and Sigma, with their data, taken out of any container."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.core import checks, compat
+from pmbvar.core.checks import Array
+from pmbvar.data import container
+from pmbvar.data.var import Autoregression, require_autoregression
+
+IMPACT_DIMS = ("equation", "shock")
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One group of a container. Its arrays come with chains and draws on a single axis."""
+
+    groups: dict[str, xr.Dataset]
+    group: str
+    parameters: xr.Dataset
+    var: Autoregression
+
+    @classmethod
+    def read(cls, draws: compat.Draws, group: str | None, purpose: str) -> Self:
+        """Take `group`: by default the posterior, or the prior if there is no posterior."""
+        groups = compat.groups_of(draws)
+        if group is None:
+            group = "prior" if "prior" in groups and "posterior" not in groups else "posterior"
+        checks.positions("group", group, list(groups))
+        var = require_autoregression(container.restore(groups), purpose)
+        parameters = groups[group]
+        # Selecting one chain or draw drops its dimension.
+        for dim in ("draw", "chain"):
+            if dim not in parameters.dims:
+                parameters = parameters.expand_dims(dim)
+        return cls(groups, group, parameters, var)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.parameters.sizes["chain"], self.parameters.sizes["draw"]
+
+    def array(self, name: str, dims: tuple[str, ...]) -> Array:
+        """Return a variable as (chains * draws, *dims), in the data's order."""
+        wanted = ("chain", "draw", *dims)
+        if name not in self.parameters or set(self.parameters[name].dims) != set(wanted):
+            raise ValueError(
+                f"The {self.group} group needs a variable {name!r} with dimensions {wanted}. In a "
+                f"model of your own, add it with pm.Deterministic({name!r}, ..., dims={dims})."
+            )
+        variable = self.parameters[name].transpose(*wanted)
+        for dim, labels in container.parameter_coords(self.var.regressors, self.var.series).items():
+            if dim in dims and (found := variable[dim].values.tolist()) != labels:
+                if sorted(found) != sorted(labels):
+                    raise ValueError(
+                        f"{name} has {dim} {checks.listing(found)}, but the data have "
+                        f"{checks.listing(labels)}. Select from the result, not from the draws."
+                    )
+                variable = variable.sel({dim: labels})
+        values = np.asarray(variable.values, dtype=float)
+        if not values.size or not np.isfinite(values.sum()):
+            raise ValueError(
+                f"The draws of {name} are empty or not all finite. Check the sampler's output."
+            )
+        return values.reshape(-1, *values.shape[2:])
+
+    @property
+    def B(self) -> Array:
+        return self.array("B", container.B_DIMS)
+
+    @property
+    def Sigma(self) -> Array:
+        return self.array("Sigma", container.SIGMA_DIMS)
+
+    def labelled(self, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
+        """Give `values` (chains * draws, ...) their chains, draws and `coords`, in order."""
+        coords = {dim: self.parameters[dim].values for dim in ("chain", "draw")} | coords
+        return xr.DataArray(
+            values.reshape(self.shape + values.shape[1:]), coords, tuple(coords), name=name
+        )
+
+
+def cholesky(Sigma: Array) -> Array:
+    """Return the lower Cholesky factor of each draw."""
+    try:
+        return np.linalg.cholesky(Sigma)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "Some draws of Sigma are not positive definite to working precision. Check the "
+            "sampler's output, or use a prior with more degrees of freedom."
+        ) from None

@@ -1,0 +1,130 @@
+"""Forecasts: each draw of the parameters, run forward from the end of the data."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.analysis.explosive import warn_if_distorted
+from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.core import checks, compat
+from pmbvar.core.checks import Array, Seed
+from pmbvar.core.chunks import for_random_chunks
+from pmbvar.core.dynamics import propagate
+from pmbvar.data import calendar, container, frames
+from pmbvar.data.var import Autoregression, dated_like
+
+ErrorSampler: TypeAlias = Callable[[xr.Dataset, int, np.random.Generator], Any]
+
+
+def forecast(
+    draws: compat.Draws,
+    steps: int,
+    *,
+    shocks: bool | str | ErrorSampler = True,
+    exog: Any = None,
+    random_seed: Seed = None,
+    group: str | None = None,
+) -> xr.DataArray:
+    """Simulate y_(T+h) = A_1 y_(T+h-1) + ... + A_p y_(T+h-p) + C z_(T+h) + u_(T+h) for each draw.
+
+    Parameters
+    ----------
+    draws : the result of ``posterior.sample()``, ``sample(model)`` or ``pm.sample()``
+    steps : int
+    shocks : bool, "gaussian" or function
+        True draws u from N(0, Sigma). False sets it to zero, which leaves the uncertainty about
+        B alone. A model with a likelihood of your own needs its own errors: pass a function
+        ``(parameters, steps, rng)`` that returns u as (chain, draw, steps, n), or "gaussian".
+    exog : DataFrame or array, (steps, columns)
+        Future values of the exogenous regressors, if the VAR has any.
+    random_seed : int or Generator, optional
+    group : str, optional
+        By default the posterior, or the prior if there is no posterior.
+
+    Returns
+    -------
+    DataArray (chain, draw, time, series), with the dates continued
+
+    Warns
+    -----
+    ExplosiveWarning
+        With the share of explosive draws, when they distort the forecast.
+    """
+    steps = checks.integer("steps", steps, 1)
+    rng = checks.generator(random_seed)
+    fitted = Fitted.read(draws, group, "forecast")
+    var, B = fitted.var, fitted.B
+    n, p = len(var.series), var.lags
+    dates = calendar.following(var._data.index, steps)
+    terms = var._terms(len(var._data) + np.arange(steps), _future_exog(var, exog, dates))
+    errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
+    Sigma = fitted.Sigma if errors is None and _is_gaussian(fitted, shocks) else None
+    lags, start = var._lag_matrices(B), var._data.to_numpy()[-p:]
+    paths = np.empty((len(B), steps, n))
+
+    def work(chunk: slice, stream: np.random.Generator) -> None:
+        inputs = terms @ B[chunk, n * p :]
+        if Sigma is not None:
+            inputs += stream.standard_normal(inputs.shape) @ cholesky(Sigma[chunk]).mT
+        elif errors is not None:
+            inputs += errors[chunk]
+        path = np.empty((len(inputs), p + steps, n))
+        path[:, :p], path[:, p:] = start, inputs
+        propagate(lags[chunk], path[..., None], p, inputs=True)
+        paths[chunk] = path[:, p:]
+
+    for_random_chunks(work, len(B), n * (n * p + steps), rng)
+    warn_if_distorted(lags, paths)
+    return fitted.labelled(
+        "forecast", paths, {"time": dates.rename("time"), "series": list(var.series)}
+    )
+
+
+def _is_gaussian(fitted: Fitted, shocks: object) -> bool:
+    if isinstance(shocks, str):
+        checks.choice("shocks, if it is not True, False or a function,", shocks, ["gaussian"])
+        return True
+    if checks.flag("shocks", shocks) and container.GAUSSIAN not in fitted.groups["constant_data"]:
+        warnings.warn(
+            "This model has a likelihood of its own, but the forecast draws N(0, Sigma) errors. "
+            "Pass shocks=<function> to draw the model's errors, or shocks='gaussian' if they "
+            "are those.",
+            stacklevel=3,
+        )
+    return bool(shocks)
+
+
+def _own_errors(fitted: Fitted, draw: ErrorSampler, steps: int, rng: np.random.Generator) -> Array:
+    errors = checks.finite_array("The result of shocks", draw(fitted.parameters, steps, rng))
+    shape = (*fitted.shape, steps, len(fitted.var.series))
+    if errors.shape != shape:
+        raise ValueError(
+            f"shocks must return errors of shape (chain, draw, steps, n) = {shape}, not "
+            f"{errors.shape}."
+        )
+    return errors.reshape(-1, *shape[2:])
+
+
+def _future_exog(var: Autoregression, exog: Any, dates: pd.Index) -> Array | None:
+    if var._exog is None:
+        if exog is not None:
+            raise ValueError("exog was given, but the VAR has no exogenous regressors. Omit it.")
+        return None
+    names = var._exog.columns.tolist()
+    span = f"{calendar.label(dates[0])} to {calendar.label(dates[-1])}"
+    remedy = f"Pass exog with {checks.listing(names)} for {span}."
+    if exog is None:
+        raise ValueError(f"The forecast needs future values of the exogenous regressors. {remedy}")
+    frame = dated_like(exog, dates, "exog")
+    if frames.has_names(exog):
+        if absent := [name for name in names if name not in frame.columns]:
+            raise ValueError(f"exog has no column {checks.listing(absent)}. {remedy}")
+        frame = frame[names]
+    if frame.shape[1] != len(names):
+        raise ValueError(f"exog has {frame.shape[1]} columns and no names. {remedy}")
+    frames.require_complete(frame.set_axis(names, axis="columns"), "exog", remedy)
+    return frame.to_numpy()

@@ -1,0 +1,155 @@
+"""Impulse responses and forecast error variance decompositions."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.analysis.fitted import Fitted
+from pmbvar.analysis.identification import impact_of
+from pmbvar.core import checks, compat
+from pmbvar.core.checks import Array
+from pmbvar.core.chunks import for_chunks
+from pmbvar.core.dynamics import propagate
+
+Names: TypeAlias = str | Sequence[str] | None
+
+
+def irf(
+    draws: compat.Draws,
+    horizon: int,
+    *,
+    shocks: Names = None,
+    responses: Names = None,
+    unit: bool = False,
+    cumulative: Names | bool = False,
+    group: str | None = None,
+) -> xr.DataArray:
+    """Return the responses Theta_h = A_1 Theta_(h-1) + ... + A_p Theta_(h-p), Theta_0 = impact.
+
+    Parameters
+    ----------
+    draws : the result of a sampler or of `identify`
+        Draws that are not identified get Cholesky shocks, in the order of the data.
+    horizon : int
+        The last horizon; impact is 0.
+    shocks, responses : str or list of str, optional
+        Which to compute, by default all.
+    unit : bool
+        Scale each shock to move its own series by 1 on impact, not by one standard deviation.
+    cumulative : bool, str or list of str
+        The series whose responses are summed over horizons: growth rates become levels.
+    group : str, optional
+        By default the posterior, or the prior if there is no posterior.
+
+    Returns
+    -------
+    DataArray (chain, draw, horizon, response, shock)
+    """
+    horizon = checks.integer("horizon", horizon, 0)
+    fitted = Fitted.read(draws, group, "irf")
+    series = fitted.var.series
+    impact, names = impact_of(fitted)
+    columns = checks.positions("shocks", shocks, names)
+    rows = checks.positions("responses", responses, series)
+    impact, names = impact[:, :, columns], [names[j] for j in columns]
+    if checks.flag("unit", unit):
+        impact = impact / _own_impact(impact, names, series)
+
+    values = _responses(fitted, impact, horizon + 1, rows, _summed(cumulative, series))
+    coords = {
+        "horizon": np.arange(horizon + 1),
+        "response": [series[i] for i in rows],
+        "shock": names,
+    }
+    size = "unit" if unit else "one standard deviation"
+    return fitted.labelled("irf", values, coords).assign_attrs(shock_size=size)
+
+
+def fevd(
+    draws: compat.Draws,
+    horizon: int,
+    *,
+    cumulative: Names | bool = False,
+    group: str | None = None,
+) -> xr.DataArray:
+    """Return each shock's share of the h-step forecast error variance, for h = 1 to `horizon`.
+
+    The share of shock j in series i is the sum of Theta_s[i, j]^2 over s < h, divided by that
+    sum over all shocks. The arguments are those of `irf`.
+
+    Returns
+    -------
+    DataArray (chain, draw, horizon, response, shock), which sums to 1 over shocks
+    """
+    horizon = checks.integer("horizon", horizon, 1)
+    fitted = Fitted.read(draws, group, "fevd")
+    series = fitted.var.series
+    impact, names = impact_of(fitted)
+    if len(names) != len(series):
+        raise ValueError(
+            f"Variance shares need all {len(series)} shocks, and impact has {len(names)}. Select "
+            f"shocks from the result, not from the draws."
+        )
+    rows = list(range(len(series)))
+    shares = _responses(fitted, impact, horizon, rows, _summed(cumulative, series))
+
+    def work(chunk: slice) -> None:
+        part = shares[chunk]
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.cumsum(np.square(part, out=part), axis=1, out=part)
+            part /= part.sum(axis=-1, keepdims=True)
+        _require_finite(part)
+
+    for_chunks(work, len(shares), shares[0].size)
+    coords = {"horizon": np.arange(1, horizon + 1), "response": list(series), "shock": names}
+    return fitted.labelled("fevd", shares, coords)
+
+
+def _responses(
+    fitted: Fitted, impact: Array, periods: int, rows: list[int], summed: list[int]
+) -> Array:
+    """Return the responses (draws, periods, rows, shocks) to `impact` (draws, n, shocks)."""
+    lags = fitted.var._lag_matrices(fitted.B)
+    count, n, shocks = impact.shape
+    result = np.empty((count, periods, len(rows), shocks))
+    in_place = rows == list(range(n))
+
+    def work(chunk: slice) -> None:
+        path = result[chunk] if in_place else np.empty((len(impact[chunk]), periods, n, shocks))
+        path[:, 0] = impact[chunk]
+        propagate(lags[chunk], path, 1, inputs=False)
+        _require_finite(path)
+        if summed:
+            path[:, :, summed] = path[:, :, summed].cumsum(axis=1)
+        if not in_place:
+            result[chunk] = path[:, :, rows]
+
+    # What must stay in cache is the coefficients and the last p responses.
+    for_chunks(work, count, lags.shape[-1] * (n + shocks))
+    return result
+
+
+def _require_finite(path: Array) -> None:
+    if not np.isfinite(path[:, -1]).all():
+        raise ValueError(
+            "Explosive draws overflow before this horizon. Use a shorter horizon, or draw with "
+            "stable=True."
+        )
+
+
+def _summed(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
+    if cumulative is True:
+        return list(range(len(series)))
+    if cumulative is False or cumulative is None or np.size(cumulative) == 0:
+        return []
+    return checks.positions("cumulative", cumulative, series)
+
+
+def _own_impact(impact: Array, shocks: list[str], series: Sequence[str]) -> Array:
+    """Return each shock's impact on the series of its name, (draws, 1, shocks)."""
+    own = checks.positions(
+        "unit=True scales a shock by the series of its name; shocks", shocks, series
+    )
+    return impact[:, own, np.arange(len(shocks))][:, None]

@@ -1,0 +1,60 @@
+"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1.
+
+ArviZ 0 keeps draws in an InferenceData and ArviZ 1 in an xarray DataTree.
+"""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+Draws: TypeAlias = Any
+
+
+@cache
+def _uses_datatree() -> bool:
+    return int(version("arviz").split(".")[0]) >= 1
+
+
+def arviz() -> ModuleType:
+    """Import ArviZ, which is slow, without the notice of a coming redesign that 0.23 prints."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def container(groups: Mapping[str, xr.Dataset]) -> Draws:
+    """Put `groups` in the type that the installed `pm.sample` returns."""
+    if _uses_datatree():
+        return xr.DataTree.from_dict(dict(groups))
+    return arviz().InferenceData(**groups)
+
+
+def groups_of(draws: Draws) -> dict[str, xr.Dataset]:
+    """Return the groups of either type of container."""
+    if isinstance(draws, xr.DataTree):
+        return {name: node.to_dataset() for name, node in draws.children.items()}
+    if type(draws).__name__ == "InferenceData":
+        return {name: draws[name] for name in draws.groups()}
+    raise TypeError(
+        f"Expected the draws that posterior.sample(), sample(model) or pm.sample() returns, "
+        f"not an object of type {type(draws).__name__}. Pass their whole result."
+    )
+
+
+def diagnostic(name: str, values: xr.DataArray, **options: Any) -> xr.DataArray:
+    """Return ArviZ's `ess`, `rhat` or `mcse` of one array with chain and draw dimensions."""
+    return getattr(arviz(), name)(values.to_dataset(name="x"), **options)["x"]
+
+
+def hdi(values: xr.DataArray, prob: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the two ends of ArviZ's highest density interval."""
+    keyword, ends = ("prob", "ci_bound") if _uses_datatree() else ("hdi_prob", "hdi")
+    interval = arviz().hdi(values.to_dataset(name="x"), **{keyword: prob})["x"]
+    return interval.isel({ends: 0}, drop=True), interval.isel({ends: 1}, drop=True)

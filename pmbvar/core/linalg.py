@@ -1,0 +1,84 @@
+"""Triangular factors. No cross product X'X is ever formed or inverted."""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pmbvar.core.checks import Array
+
+# A column whose unexplained part is below this share of its length is rounding error.
+RANK_TOLERANCE = 1e-11
+
+
+def triangular_root(rows: Array) -> Array:
+    """Return the square upper triangular R, its diagonal not negative, with R'R = rows'rows."""
+    size = rows.shape[1]
+    root = np.zeros((size, size))
+    if rows.size:
+        root[: len(rows)] = np.linalg.qr(rows, mode="r")
+    return root * np.where(np.diag(root) < 0, -1.0, 1.0)[:, None]
+
+
+def log_det(triangle: Array) -> Array:
+    """Return the log determinant of triangular matrices with positive diagonals."""
+    return np.log(np.diagonal(triangle, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+def invert_upper(triangle: Array) -> Array:
+    """Return the inverse of one upper triangular matrix."""
+    return solve_upper(triangle, np.eye(len(triangle)))
+
+
+def solve_upper(triangle: Array, right: Array) -> Array:
+    """Solve `triangle @ x = right` for one upper triangular matrix, which may be empty."""
+    return solve_triangular(triangle, right, check_finite=False) if right.size else right
+
+
+def solve_lower(triangles: Array, right: Array) -> Array:
+    """Solve `triangles @ x = right` for a stack of lower triangular matrices, row by row."""
+    batch = np.broadcast_shapes(triangles.shape[:-2], right.shape[:-2])
+    x = np.empty(batch + right.shape[-2:])
+    for i in range(triangles.shape[-1]):
+        known = (triangles[..., i : i + 1, :i] @ x[..., :i, :])[..., 0, :]
+        x[..., i, :] = (right[..., i, :] - known) / triangles[..., i, i, None]
+    return x
+
+
+def first_dependency(root: Array, tolerance: float = RANK_TOLERANCE) -> list[int]:
+    """Return the first set of linearly dependent columns of a triangular root, or [].
+
+    The last column listed is a combination of the others. Units do not matter.
+    """
+    lengths = np.linalg.norm(root, axis=0)
+    dependent = np.flatnonzero(np.diag(root) <= tolerance * lengths)
+    if not dependent.size:
+        return []
+    j = int(dependent[0])
+    weights = np.abs(solve_upper(root[:j, :j], root[:j, j])) * lengths[:j]
+    return [*np.flatnonzero(weights > 1e-7 * lengths[j]).tolist(), j]
+
+
+def symmetric_root(name: str, matrix: Array, *, definite: bool) -> Array:
+    """Return the upper triangular root of a user's symmetric matrix, or say what is wrong.
+
+    The root of a singular matrix, allowed unless `definite`, ends in rows of exact zeros.
+    """
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"{name} must be a square matrix, not of shape {matrix.shape}.")
+    units = np.sqrt(np.abs(np.diag(matrix)))
+    units[units == 0] = 1.0
+    scaled = matrix / np.outer(units, units)
+    if np.abs(scaled - scaled.T).max() > 1e-7:
+        raise ValueError(f"{name} must be symmetric. Pass the whole matrix, not a factor of it.")
+    scaled = (scaled + scaled.T) / 2
+    values, vectors = np.linalg.eigh(scaled)
+    rounding = 4 * len(matrix) * np.finfo(float).eps * max(values[-1], 1.0)
+    if values[0] > rounding:
+        return np.linalg.cholesky(scaled).T * units
+    if definite or values[0] < -rounding:
+        kind = "definite" if definite else "semi-definite"
+        raise ValueError(
+            f"{name} must be positive {kind}, but scaled to a unit diagonal its smallest "
+            f"eigenvalue is {values[0]:.3g}. Check its signs, and that no row repeats others."
+        )
+    kept = values > rounding
+    return triangular_root((vectors[:, kept] * np.sqrt(values[kept])).T * units)

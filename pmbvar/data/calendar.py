@@ -1,0 +1,149 @@
+"""The index of a time series: checked to be regular, continued, and written down as text."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_UNDATED = "If the rows are consecutive as they stand, pass data.reset_index(drop=True)."
+_PERIOD_TEXT = {r"\d{4}": "Y", r"\d{4}-?Q[1-4]": "Q", r"\d{4}-\d\d": "M"}
+
+
+def regular(index: pd.Index) -> pd.Index:
+    """Return `index` as evenly spaced periods, timestamps or numbers, or say why it is not."""
+    if isinstance(index, pd.MultiIndex):
+        raise ValueError(f"The index has several levels; keep only the dates. {_UNDATED}")
+    if index.hasnans:
+        row = int(np.flatnonzero(index.isna())[0])
+        raise ValueError(f"Row {row} (counting from 0) has no date. Give it one, or drop it.")
+    index = _parsed(index)
+    if index.has_duplicates:
+        date = label(index[index.duplicated()][0])
+        raise ValueError(f"The date {date} occurs more than once. Keep one row per date.")
+    if not index.is_monotonic_increasing:
+        row = int(np.flatnonzero(index[1:] < index[:-1])[0])
+        raise ValueError(
+            f"The dates must run from oldest to newest, but {label(index[row + 1])} comes "
+            f"after {label(index[row])}. Pass data.sort_index()."
+        )
+    if isinstance(index, pd.DatetimeIndex):
+        return _regular_timestamps(index)
+    if isinstance(index, pd.PeriodIndex):
+        _refuse_gaps(index, np.diff(index.asi8) != index.freq.n)
+    elif len(index) > 1:
+        steps = np.diff(index.to_numpy())
+        # Decimal years are often rounded, as 1959.083 for February.
+        slack = 0.2 * steps.min() if steps.dtype.kind == "f" else 0
+        _refuse_gaps(index, steps > steps.min() + slack)
+    return index
+
+
+def _parsed(index: pd.Index) -> pd.Index:
+    """Turn dates held as text or as objects into periods or timestamps."""
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return index
+    index = pd.Index(list(index))
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) or index.dtype.kind in "iuf":
+        return index
+    text = [str(entry).strip() for entry in index]
+    try:
+        for pattern, freq in _PERIOD_TEXT.items():
+            if all(re.fullmatch(pattern, entry) for entry in text):
+                return pd.PeriodIndex(text, freq=freq)
+        return pd.to_datetime(text, format="ISO8601")
+    except ValueError:
+        raise ValueError(
+            f"The index, which starts with {text[0]!r}, does not hold dates written like 1959Q1, "
+            f"1959-01 or 1959-01-31 throughout. Convert it to a PeriodIndex. {_UNDATED}"
+        ) from None
+
+
+def _regular_timestamps(index: pd.DatetimeIndex) -> pd.Index:
+    freq = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+    if freq is not None:
+        return pd.DatetimeIndex(index, freq=freq)
+    # Dates such as each month's last trading day are regular as periods.
+    for unit in ("Y", "Q", "M", "W", "D"):
+        periods = index.tz_localize(None).to_period(unit)
+        if periods.is_unique:
+            return regular(periods)
+    steps = np.diff(index.asi8)
+    _refuse_gaps(index, steps > steps.min())
+    return pd.DatetimeIndex(index, freq=index[1] - index[0])
+
+
+def _refuse_gaps(index: pd.Index, gaps: np.ndarray) -> None:
+    if gaps.any():
+        row = int(np.flatnonzero(gaps)[0])
+        raise ValueError(
+            f"The dates have a gap between {label(index[row])} and {label(index[row + 1])}, so "
+            f"lags would reach across it. Add the missing rows. {_UNDATED}"
+        )
+
+
+def comparable(dates: pd.Index, index: pd.Index, argument: str) -> pd.Index:
+    """Return a second table's `dates` in the form of `index`, so that the two can be matched."""
+    dates = _parsed(dates)
+    if isinstance(index, pd.PeriodIndex) and isinstance(dates, pd.DatetimeIndex):
+        dates = dates.tz_localize(None).to_period(index.freq)
+    elif isinstance(index, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
+        stamps = dict(zip(index.tz_localize(None).to_period(dates.freq), index, strict=True))
+        dates = pd.Index([stamps.get(period, period) for period in dates], dtype=object)
+    if dates.has_duplicates:
+        date = label(dates[dates.duplicated()][0])
+        raise ValueError(f"{argument} has several rows for {date}. Keep one row per date.")
+    return dates
+
+
+def label(date: object) -> str:
+    """Write one date for people."""
+    return str(date).removesuffix(" 00:00:00")
+
+
+def labels(index: pd.Index) -> list[Any]:
+    """Return coordinates that NetCDF can hold: text for dates, and numbers as they are."""
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        return index.astype(str).tolist()
+    return index.tolist()
+
+
+def following(index: pd.Index, steps: int) -> pd.Index:
+    """Return the `steps` dates after a regular index."""
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(index[-1] + 1, periods=steps, freq=index.freq)
+    if isinstance(index, pd.DatetimeIndex):
+        return pd.date_range(index[-1], periods=steps + 1, freq=index.freq)[1:]
+    span, intervals = index[-1] - index[0], len(index) - 1
+    step = span / intervals if index.dtype.kind == "f" else span // intervals
+    return pd.Index(index[-1] + step * np.arange(1, steps + 1))
+
+
+def describe(index: pd.Index) -> dict[str, Any]:
+    """Return what `restore` needs, beside the labels, to rebuild a regular index."""
+    if isinstance(index, pd.PeriodIndex):
+        return {"kind": "period", "freq": index.freqstr, "first": int(index.asi8[0])}
+    if isinstance(index, pd.DatetimeIndex):
+        zone = None if index.tz is None else str(index.tz)
+        return {"kind": "timestamp", "freq": index.freqstr, "zone": zone}
+    return {"kind": "label"}
+
+
+def restore(description: Mapping[str, Any], coordinate: np.ndarray) -> pd.Index:
+    """Rebuild the index that `describe` and `labels` wrote down."""
+    if description["kind"] == "period":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # pandas on business-day periods
+            first = pd.Period(ordinal=description["first"], freq=description["freq"])
+            return pd.period_range(first, periods=len(coordinate))
+    if description["kind"] == "timestamp":
+        zone = description["zone"]
+        dates = pd.to_datetime(coordinate.tolist(), format="ISO8601", utc=zone is not None)
+        dates = dates.tz_convert(zone) if zone else dates
+        try:
+            return pd.DatetimeIndex(dates, freq=description["freq"])
+        except ValueError:  # a custom offset, such as one with holidays, has no full name
+            return regular(dates)
+    return pd.Index(coordinate)

@@ -1,0 +1,96 @@
+"""How draws carry the data they were fitted to.
+
+PyMC copies every `pm.Data` of a model, and its coordinates, into the `constant_data` group of
+whatever it samples. So the data are laid out as arrays that `pm.Data` accepts (numbers, no NaN),
+with the settings as a coordinate. Exact draws get the same group.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.core.checks import Array
+from pmbvar.data import calendar
+from pmbvar.data.linear import LinearModel
+
+Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]
+
+B_DIMS = ("regressor", "equation")
+SIGMA_DIMS = ("equation", "equation_bis")
+Y_DIMS = ("time", "series")
+
+# In constant_data when the errors are known to be N(0, Sigma), as forecasts then assume.
+GAUSSIAN = "gaussian_errors"
+
+
+def parameter_coords(regressors: tuple[str, ...], series: tuple[str, ...]) -> dict[str, list[Any]]:
+    """Return the labels of the dimensions of B and Sigma, and of their priors."""
+    return {
+        "regressor": list(regressors),
+        "regressor_bis": list(regressors),
+        "equation": list(series),
+        "equation_bis": list(series),
+    }
+
+
+def data_coords(var: LinearModel) -> dict[str, list[Any]]:
+    """Return the labels of every dimension of a model of `var`."""
+    dates = calendar.labels(var._data.index)
+    specification = {
+        "form": next(c.__name__ for c in type(var).__mro__ if c.__module__.startswith("pmbvar.")),
+        "settings": var._settings(),
+        "calendar": calendar.describe(var._data.index),
+    }
+    coords = parameter_coords(var.regressors, var.series) | {
+        "series": list(var.series),
+        "date": dates,
+        "time": dates[len(dates) - len(var.time) :],
+        "specification": [json.dumps(specification)],
+    }
+    if var._exog is not None:
+        coords["exogenous"] = var._exog.columns.tolist()
+    return coords
+
+
+def data_variables(var: LinearModel) -> Variables:
+    """Return the arrays from which `restore` rebuilds `var`."""
+    variables: Variables = {"specified": (("specification",), np.ones(1))}
+    for name, frame, columns in (("data", var._data, "series"), ("exog", var._exog, "exogenous")):
+        if frame is not None:
+            values = frame.to_numpy()
+            variables[name] = (("date", columns), np.nan_to_num(values))
+            if np.isnan(values).any():
+                variables[f"{name}_missing"] = (("date", columns), np.isnan(values) * 1.0)
+    return variables
+
+
+def dataset(variables: Variables, coords: Mapping[str, Any]) -> xr.Dataset:
+    """Label `variables` with those of `coords` that they use."""
+    used = {dim for dims, _ in variables.values() for dim in dims}
+    return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
+
+
+def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:
+    """Rebuild the model of data that a container's groups carry."""
+    constants = groups.get("constant_data")
+    if constants is None or "specification" not in constants.coords:
+        raise ValueError(
+            "These draws do not carry their data. Build the PyMC model with prior.model(var) or "
+            "base_model(var), or pass var= to NIWPosterior, and keep the constant_data group."
+        )
+    specification = json.loads(str(constants["specification"].values[0]))
+    index = calendar.restore(specification["calendar"], constants["date"].values)
+
+    def table(name: str) -> pd.DataFrame:
+        array = constants[name].transpose("date", ...)
+        if f"{name}_missing" in constants:
+            array = array.where(constants[f"{name}_missing"] == 0)
+        return pd.DataFrame(array.values, index, array[array.dims[1]].values)
+
+    exog = table("exog") if "exog" in constants else None
+    form = LinearModel._forms[specification["form"]]
+    return form._rebuild(table("data"), exog, specification["settings"])

@@ -1,0 +1,1 @@
+"""Closed-form posteriors. Nothing here imports PyMC."""

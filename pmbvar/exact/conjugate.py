@@ -1,0 +1,75 @@
+"""The algebra of the normal-inverse-Wishart law: updating, drawing and its density."""
+
+import numpy as np
+from scipy.special import multigammaln
+
+from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.linalg import log_det, solve_lower, solve_upper, triangular_root
+
+
+def stack(prior: Conjugate, X: Array, Y: Array) -> Array:
+    """Return the triangular root of the prior's rows on top of the data's, (k + n, k + n).
+
+        | root   0              |
+        | 0      scale_root     |
+        | X      Y - X location |
+
+    Measuring Y from the prior mean keeps a very tight prior from swamping the data's digits.
+    """
+    k, n = prior.location.shape
+    rows = np.zeros((k + n + len(X), k + n))
+    rows[:k, :k] = prior.root
+    rows[k : k + n, k:] = prior.scale_root
+    rows[k + n :, :k] = X
+    rows[k + n :, k:] = Y - X @ prior.location
+    return triangular_root(rows)
+
+
+def regress(root: Array, k: int, df: float) -> Conjugate:
+    """Read the regression of the last columns on the first k off their triangular root."""
+    return Conjugate(solve_upper(root[:k, :k], root[:k, k:]), root[:k, :k], root[k:, k:], df)
+
+
+def updated_df(prior: Conjugate, observations: int) -> float:
+    """Return the posterior df. A flat prior spends k observations on the coefficients."""
+    return prior.df + observations - prior.flat * len(prior.root)
+
+
+def log_normaliser(law: Conjugate) -> float:
+    """Return the log of the integral of the kernel over B and Sigma."""
+    k, n = law.location.shape
+    coefficients = k * n / 2 * np.log(2 * np.pi) - n * log_det(law.root)
+    covariance = law.df * (n / 2 * np.log(2) - log_det(law.scale_root))
+    return float(coefficients + covariance + multigammaln(law.df / 2, n))
+
+
+def logpdf(law: Conjugate, B: Array, factor: Array) -> Array:
+    """Return the log density at B (..., k, n) and Sigma = factor factor', factor lower."""
+    k, n = law.location.shape
+    deviations = solve_lower(factor, (law.root @ (B - law.location)).mT)
+    scale = solve_lower(factor, law.scale_root.T)
+    squares = (deviations**2).sum(axis=(-2, -1)) + (scale**2).sum(axis=(-2, -1))
+    return -(law.df + n + 1 + k) * log_det(factor) - squares / 2 - log_normaliser(law)
+
+
+def draw(
+    law: Conjugate, inverse_root: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw B (count, k, n) and a factor F (count, n, n) of Sigma = F F'.
+
+    By Bartlett's decomposition A A' is standard Wishart, for A lower triangular with normals
+    below a diagonal of chi variates. Then F = scale_root' A'^-1, and B = location + root^-1 Z F'
+    with Z standard normal.
+    """
+    k, n = law.location.shape
+    A = np.zeros((count, n, n))
+    below, diagonal = np.tril_indices(n, -1), np.arange(n)
+    A[:, *below] = rng.standard_normal((count, len(below[0])))
+    A[:, diagonal, diagonal] = np.sqrt(rng.chisquare(law.df - diagonal, (count, n)))
+    factor = solve_lower(A, law.scale_root).mT
+    # B is built transposed, so that root^-1 meets all the draws in one matrix product.
+    noise = rng.standard_normal((count * n, k)) @ inverse_root.T
+    transposed = factor @ noise.reshape(count, n, k)
+    transposed += law.location.T
+    return transposed.mT, factor

@@ -1,0 +1,232 @@
+"""What every closed-form posterior offers: draws, mean, mode, density and marginal likelihood."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pmbvar.core import checks, compat
+from pmbvar.core.checks import Array, Seed
+from pmbvar.core.chunks import for_random_chunks
+from pmbvar.core.conjugate import Guess
+from pmbvar.core.display import Described, Description
+from pmbvar.core.dynamics import largest_root
+from pmbvar.data import container
+from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Variables
+from pmbvar.data.linear import LinearModel
+from pmbvar.data.var import require_autoregression
+from pmbvar.exact.system import System
+
+# Rejection gives up once this many proposals show an acceptance rate below the minimum.
+_TRIAL_PROPOSALS = 5000
+_MINIMUM_ACCEPTANCE = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a posterior came from: its data, and its prior in words and in numbers."""
+
+    var: LinearModel | None
+    prior: str = ""
+    arrays: Variables = field(default_factory=dict)
+    coords: dict[str, list[str]] = field(default_factory=dict)
+
+    def draws(self, variables: Variables, coords: dict[str, Any], **attrs: Any) -> compat.Draws:
+        """Put arrays that start with (chain, draw) in a container, beside the data."""
+        chains, draws = variables["B"][1].shape[:2]
+        coords = {"chain": np.arange(chains), "draw": np.arange(draws)} | coords | self.coords
+        sampled = {name: (("chain", "draw", *dims), x) for name, (dims, x) in variables.items()}
+        groups = {"posterior": container.dataset(sampled, coords)}
+        groups["posterior"].attrs = {"inference_library": "pmbvar", "prior": self.prior, **attrs}
+        if self.var is not None:
+            coords |= container.data_coords(self.var)
+            # PyMC redraws from the prior whatever depends on data that it does not find here.
+            constants = container.data_variables(self.var) | self.arrays
+            constants |= {"X": (("time", "regressor"), self.var.X)}
+            constants |= {container.GAUSSIAN: ((), np.ones(()))}
+            observed: Variables = {"y": (container.Y_DIMS, self.var.Y)}
+            groups["constant_data"] = container.dataset(constants, coords).copy(deep=True)
+            groups["observed_data"] = container.dataset(observed, coords).copy(deep=True)
+        return compat.container(groups)
+
+
+class Posterior(Described):
+    """A posterior of B and Sigma in closed form. Priors make these: `prior.posterior(var)`."""
+
+    _title = "Closed-form posterior"
+    # How much of the log density may be rounding error that came in with a user's matrices.
+    _rounding = 0.0
+
+    def __init__(self, system: System, source: Source, log_marginal: float | None) -> None:
+        self._system, self._source, self._log_marginal = system, source, log_marginal
+        k, n = system.origin.shape
+        var = source.var
+        self._regressors = var.regressors if var else tuple(f"x{j + 1}" for j in range(k))
+        self._series = var.series if var else tuple(f"y{i + 1}" for i in range(n))
+
+    @property
+    def var(self) -> LinearModel | None:
+        """The data that the posterior was fitted to."""
+        return self._source.var
+
+    def sample(
+        self, draws: int = 1000, *, chains: int = 4, stable: bool = False, random_seed: Seed = None
+    ) -> compat.Draws:
+        """Draw independently from the posterior.
+
+        Parameters
+        ----------
+        draws, chains : int
+            Draws per chain, and chains. They are there to match the shape of MCMC output.
+        stable : bool
+            Keep only draws whose roots all lie inside the unit circle. The share accepted is
+            ``result.posterior.attrs["acceptance_rate"]``.
+        random_seed : int or Generator, optional
+
+        Returns
+        -------
+        The container that `pm.sample` returns, with B (chain, draw, regressor, equation) and
+        Sigma (chain, draw, equation, equation_bis) in its posterior group.
+        """
+        shape = checks.integer("chains", chains, 1), checks.integer("draws", draws, 1)
+        rng = checks.generator(random_seed)
+        attrs = {}
+        if checks.flag("stable", stable):
+            B, Sigma, attrs["acceptance_rate"] = self._draw_stable(math.prod(shape), rng)
+        else:
+            B, Sigma = self._draw(math.prod(shape), rng)
+        variables = self._variables(
+            B.reshape(shape + B.shape[1:]), Sigma.reshape(shape + Sigma.shape[1:])
+        )
+        return self._source.draws(variables, self._coords(), **attrs)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        k, n = self._system.origin.shape
+        # Each equation's coefficients lie together in memory, as the recursions read them.
+        B, Sigma = np.empty((count, n, k)).mT, np.empty((count, n, n))
+
+        def work(chunk: slice, stream: np.random.Generator) -> None:
+            B[chunk], Sigma[chunk] = self._system.draw(chunk.stop - chunk.start, stream)
+
+        for_random_chunks(work, count, (k + n) * n, rng)
+        return B, Sigma
+
+    def _draw_stable(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, float]:
+        var = require_autoregression(self.var, "stable=True")
+        k, n = self._system.origin.shape
+        B, Sigma = np.empty((count, n, k)).mT, np.empty((count, n, n))
+        accepted = proposed = 0
+        while accepted < count:
+            if proposed >= _TRIAL_PROPOSALS and accepted < _MINIMUM_ACCEPTANCE * proposed:
+                raise ValueError(
+                    f"stable=True accepted {accepted} of {proposed:,} draws: nearly all of this "
+                    f"posterior is explosive. Use stable=False, or difference the trending series."
+                )
+            expected = math.ceil((count - accepted) * (proposed + 1) / (accepted + 1))
+            batch = min(max(expected, 16), _TRIAL_PROPOSALS, max(16, 2**23 // (k * n)))
+            new_B, new_Sigma = self._draw(batch, rng)
+            stable = np.flatnonzero(largest_root(var._lag_matrices(new_B)) < 1)
+            kept = stable[: count - accepted]
+            B[accepted : accepted + len(kept)] = new_B[kept]
+            Sigma[accepted : accepted + len(kept)] = new_Sigma[kept]
+            accepted, proposed = accepted + len(stable), proposed + batch
+        return B, Sigma, accepted / proposed
+
+    def mean(self) -> xr.Dataset:
+        """Return the posterior means of B and Sigma."""
+        if (spare := self._system.spare_df()) <= 0:
+            raise ValueError(
+                f"Sigma has no posterior mean in a sample this short; that takes "
+                f"{math.floor(-spare) + 1} more observation(s). Use .mode(), or medians of draws."
+            )
+        return self._dataset(*self._system.mean())
+
+    def mode(self) -> xr.Dataset:
+        """Return the joint mode of B and Sigma."""
+        return self._dataset(*self._system.mode())
+
+    def logpdf(self, B: Any, Sigma: Any) -> Any:
+        """Return the normalised log density at B (k, n) and Sigma (n, n).
+
+        It is a density of the free coefficients and the distinct entries of Sigma. Outside the
+        support it is minus infinity. Leading dimensions, as of draws, give an array.
+        """
+        B, Sigma = self._matrices("B", B, B_DIMS), self._matrices("Sigma", Sigma, SIGMA_DIMS)
+        batch = np.broadcast_shapes(B.shape[:-2], Sigma.shape[:-2])
+        B, Sigma = (np.broadcast_to(x, batch + x.shape[-2:]) for x in (B, Sigma))
+        units = np.sqrt(np.abs(np.diagonal(Sigma, axis1=-2, axis2=-1))) + 1e-150
+        scaled = Sigma / units[..., None] / units[..., None, :]
+        if np.abs(scaled - scaled.mT).max() > 1e-7:
+            raise ValueError("Sigma must be symmetric. Pass the covariance, not a factor of it.")
+        inside = np.linalg.eigvalsh(scaled)[..., 0] > 1e-15
+        safe = np.where(inside[..., None, None], Sigma, np.eye(len(self._series)))
+        result = np.where(inside, self._system.logpdf(B, safe), -np.inf)
+        return result if batch else float(result)
+
+    def log_marginal_likelihood(self) -> float:
+        """Return log p(Y), given the initial values. It exists under a proper prior only."""
+        if self._log_marginal is not None:
+            return self._log_marginal
+        if not self._source.prior:
+            raise ValueError(
+                "A posterior alone does not determine the marginal likelihood. Pass your own "
+                "value as NIWPosterior(..., log_marginal_likelihood=...)."
+            )
+        raise ValueError(
+            f"{self._source.prior} is improper, so it has no marginal likelihood. Use a proper "
+            f"prior, such as Minnesota()."
+        )
+
+    def _variables(self, B: Array, Sigma: Array) -> Variables:
+        """Return B, Sigma and any other random variables of the matching PyMC model."""
+        return {"B": (B_DIMS, B), "Sigma": (SIGMA_DIMS, Sigma)}
+
+    def _guess(self) -> Guess:
+        """Return the posterior's shape, from which NUTS takes its coordinates."""
+        return Guess(self._system.origin, self._system.blocks, self._system.typical_covariance())
+
+    def _coords(self) -> dict[str, list[Any]]:
+        return container.parameter_coords(self._regressors, self._series)
+
+    def _dataset(self, B: Array, Sigma: Array) -> xr.Dataset:
+        return container.dataset({"B": (B_DIMS, B), "Sigma": (SIGMA_DIMS, Sigma)}, self._coords())
+
+    def _matrices(self, name: str, value: Any, dims: tuple[str, str]) -> Array:
+        """Return `value` as an array in this posterior's order, going by its labels if any."""
+        coords = self._coords()
+        if isinstance(value, pd.DataFrame) and value.columns.dtype.kind != "i":
+            value = xr.DataArray(value, dims=dims)
+        if isinstance(value, xr.DataArray) and set(dims) <= set(value.dims):
+            value = value.transpose(..., *dims)
+            for dim in dims:
+                if self.var and dim in value.coords and value.sizes[dim] == len(coords[dim]):
+                    known = [str(label) for label in value[dim].values]
+                    value = value.isel({dim: checks.positions(name, coords[dim], known)})
+        array = checks.finite_array(name, value)
+        shape = tuple(len(coords[dim]) for dim in dims)
+        if array.shape[-2:] != shape:
+            raise ValueError(f"{name} must have shape {shape}, as {dims}, not {array.shape}.")
+        return array
+
+    def _facts(self) -> list[str]:
+        """Return the lines that are particular to a kind of posterior."""
+        return []
+
+    def _describe(self) -> Description:
+        lines = [f"Prior: {self._source.prior}"] if self._source.prior else []
+        if self.var is not None:
+            title, facts, _ = self.var._describe()
+            lines.append(f"Data: {title}; {facts[0]}")
+        lines += self._facts()
+        if self._log_marginal is not None:
+            lines.append(f"Log marginal likelihood: {self._log_marginal:.3f}")
+        kind = "mean" if self._system.spare_df() > 0 else "mode"
+        point = self.mean() if kind == "mean" else self.mode()
+        tables = [
+            (f"Posterior {kind} of {name}", pd.DataFrame(point[name].values, rows, self._series))
+            for name, rows in (("B", self._regressors), ("Sigma", self._series))
+        ]
+        return Description(self._title, lines, tables)

@@ -1,0 +1,133 @@
+"""A law of (B, Sigma) that factorises into blocks of equations.
+
+Write the errors of a block as a regression on those of the blocks before it, with slope g and
+covariance W. Then, with < for the earlier blocks and B measured from an origin,
+
+    B_block = G + B_< g,     Sigma_<,block = Sigma_< g,     Sigma_block = W + g' Sigma_< g,
+
+and each block's (G, g, W) has a normal-inverse-Wishart law of its own, independent of the rest.
+A conjugate posterior has one block, and a constrained one has two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Block
+from pmbvar.core.linalg import invert_upper, log_det, solve_lower
+from pmbvar.exact import conjugate
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The product of the laws of `blocks`, for B measured from `origin` (k, n)."""
+
+    origin: Array
+    blocks: Sequence[Block]
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The equations, block after block."""
+        return [i for block in self.blocks for i in block.equations]
+
+    @cached_property
+    def _inverse_roots(self) -> list[Array]:
+        return [invert_upper(block.law.root) for block in self.blocks]
+
+    def _spans(self) -> list[tuple[Block, int, int]]:
+        """Return each block with the range that it takes in `order`."""
+        ends = np.cumsum([len(block.equations) for block in self.blocks]).tolist()
+        return list(zip(self.blocks, [0, *ends], ends, strict=False))
+
+    def _assemble(self, parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """Turn each block's coefficients [G; g] and covariance W into B and Sigma."""
+        if len(parts) == 1 and self.blocks[0].basis is None:
+            return parts[0][0] + self.origin, parts[0][1]
+        k, n = self.origin.shape
+        batch = parts[0][1].shape[:-2]
+        B, Sigma = np.empty((*batch, k, n)), np.empty((*batch, n, n))
+        for (block, start, end), (coefficients, W) in zip(self._spans(), parts, strict=True):
+            G, g = np.split(coefficients, [coefficients.shape[-2] - start], axis=-2)
+            G = G if block.basis is None else block.basis @ G
+            B[..., start:end] = G + B[..., :start] @ g
+            cross = Sigma[..., :start, :start] @ g
+            Sigma[..., :start, start:end], Sigma[..., start:end, :start] = cross, cross.mT
+            explained = g.mT @ cross
+            Sigma[..., start:end, start:end] = W + (explained + explained.mT) / 2
+        back = np.argsort(self.order)
+        return B[..., back] + self.origin, Sigma[..., back[:, None], back]
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw B (count, k, n) and Sigma (count, n, n)."""
+        parts = []
+        for block, inverse_root in zip(self.blocks, self._inverse_roots, strict=True):
+            coefficients, factor = conjugate.draw(block.law, inverse_root, count, rng)
+            parts.append((coefficients, factor @ factor.mT))
+        return self._assemble(parts)
+
+    def mode(self) -> tuple[Array, Array]:
+        """Return the joint mode of the density of B and Sigma."""
+        n = self.origin.shape[1]
+        parts = []
+        for block, _, end in self._spans():
+            law = block.law
+            # The last term is the Jacobian of (g, W) -> Sigma for the blocks that follow.
+            power = law.df + sum(law.location.shape) + 1 + 2 * (n - end)
+            parts.append((law.location, law.scale / power))
+        return self._assemble(parts)
+
+    def typical_covariance(self) -> Array:
+        """Return Sigma at W = scale / df, which unlike the mean always exists."""
+        laws = [block.law for block in self.blocks]
+        return self._assemble([(law.location, law.scale / law.df) for law in laws])[1]
+
+    def spare_df(self) -> float:
+        """Return by how much the df exceed those at which Sigma ceases to have a mean."""
+        return min(block.law.df - len(block.equations) - 1 for block in self.blocks)
+
+    def mean(self) -> tuple[Array, Array]:
+        """Return the means of B and Sigma, which need `spare_df` to be positive."""
+        parts: list[tuple[Array, Array]] = []
+        earlier = np.empty((0, 0))
+        for (block, start, end), inverse in zip(self._spans(), self._inverse_roots, strict=True):
+            law = block.law
+            # E[g' Sigma_< g] exceeds its value at E[g] by tr(Var(g) E[Sigma_<]) E[W].
+            slope_root = inverse[len(inverse) - start :]
+            spread = np.sum(slope_root @ slope_root.T * earlier)
+            W = law.scale / (law.df - (end - start) - 1) * (1 + spread)
+            cross = earlier @ law.location[len(inverse) - start :]
+            own = W + law.location[len(inverse) - start :].T @ cross
+            earlier = np.block([[earlier, cross], [cross.T, own]])
+            parts.append((law.location, W))
+        return self._assemble(parts)
+
+    def logpdf(self, B: Array, Sigma: Array) -> Array:
+        """Return the log density of the free coefficients and a positive definite Sigma.
+
+        It is minus infinity where B breaks a restriction.
+        """
+        order = np.array(self.order)
+        deviation = (B - self.origin)[..., order]
+        L = np.linalg.cholesky(Sigma[..., order[:, None], order])
+        inverse = solve_lower(L, np.eye(len(order)))
+        total = np.zeros(())
+        for block, start, end in self._spans():
+            g = (L[..., start:end, :start] @ inverse[..., :start, :start]).mT
+            G = deviation[..., start:end] - deviation[..., :start] @ g
+            if block.basis is not None:
+                free = G[..., block.free, :]
+                size = np.abs(block.basis) @ np.abs(free) + np.abs(self.origin[:, block.equations])
+                broken = np.abs(G - block.basis @ free) > 1e-9 * size + 1e-14
+                total = total + np.where(broken.any(axis=(-2, -1)), -np.inf, 0.0)
+                G = free
+            factor = L[..., start:end, start:end]
+            total = total + conjugate.logpdf(block.law, np.concatenate([G, g], axis=-2), factor)
+            total = total - 2 * (len(order) - end) * log_det(factor)
+        return total
+
+    def log_normaliser(self) -> float:
+        """Return the log of the integral of the blocks' kernels."""
+        return sum(conjugate.log_normaliser(block.law) for block in self.blocks)

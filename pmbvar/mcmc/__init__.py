@@ -1,0 +1,1 @@
+"""PyMC distributions, whitening and NUTS. Nothing here imports the closed forms."""

@@ -1,0 +1,1 @@
+"""Priors, one a file. Each builds a PyMC model and a closed-form posterior."""

@@ -1,0 +1,142 @@
+"""What priors have in common: two routes from a prior and data to the posterior."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import MISSING, fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.core.conjugate import Conjugate, Guess
+from pmbvar.core.display import Described, Description
+from pmbvar.data import container, frames
+from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.exact.niw import NIWPosterior
+from pmbvar.exact.posterior import Posterior, Source
+from pmbvar.exact.update import Update
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from pytensor.tensor import TensorVariable
+
+
+class Prior(Described):
+    """A frozen choice of prior. Subclasses are dataclasses whose fields are its settings."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @abstractmethod
+    def posterior(self, var: LinearModel) -> Posterior:
+        """Return the posterior in closed form. PyMC is not imported."""
+
+    @abstractmethod
+    def add_parameters(
+        self, var: LinearModel, *, whitening: Posterior | None = None
+    ) -> tuple[TensorVariable, TensorVariable]:
+        """Add B and Sigma with this prior to the open `base_model(var)`, and return them.
+
+        This keeps the prior and leaves the likelihood to you. See `model` for `whitening`.
+        """
+
+    def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
+        """Return a PyMC model: this prior on B and Sigma, times the likelihood of y.
+
+        Parameters
+        ----------
+        var : VAR
+        whitening : posterior, optional
+            A guess at the posterior, by default the closed form. It only sets the coordinates
+            in which NUTS moves: a bad guess costs speed, and cannot change the answer.
+        """
+        from pmbvar.mcmc.parts import add_likelihood, base_model
+
+        with base_model(var) as model:
+            add_likelihood(*self.add_parameters(var, whitening=whitening))
+        return model
+
+    def _guess(self, var: LinearModel, whitening: Posterior | None) -> Guess:
+        """Return what to whiten by, having checked that the posterior exists."""
+        own = self.posterior(var)._guess()
+        if whitening is None:
+            return own
+        if not isinstance(whitening, Posterior) or whitening._guess().layout != own.layout:
+            raise ValueError(
+                "whitening must be a closed-form posterior with this model's regressors, "
+                "equations and restrictions. Leave it out to use the prior's own."
+            )
+        return whitening._guess()
+
+    @abstractmethod
+    def _equations(self) -> list[str]:
+        """Return the prior's definition, for printing."""
+
+    def _store(self, **settings: object) -> None:
+        """Replace settings by their checked values, in `__post_init__`."""
+        for name, value in settings.items():
+            object.__setattr__(self, name, value)
+
+    def _call(self, *, defaults: bool) -> str:
+        """Write the prior as the call that makes it, with or without its default settings."""
+        shown = []
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if isinstance(value, np.ndarray) and value.size > 6:
+                shown.append(f"{setting.name}=<{' x '.join(map(str, value.shape))} array>")
+            elif defaults or setting.default is MISSING or repr(value) != repr(setting.default):
+                value = value.tolist() if isinstance(value, np.ndarray) else value
+                shown.append(f"{setting.name}={value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __repr__(self) -> str:
+        return self._call(defaults=False)
+
+    def _describe(self) -> Description:
+        return Description(self._call(defaults=True), self._equations())
+
+
+class ConjugatePrior(Prior):
+    """A prior of the normal-inverse-Wishart family, defined by its `_conjugate` alone."""
+
+    @abstractmethod
+    def _conjugate(self, var: LinearModel) -> Conjugate:
+        """Return the prior's location, precision, scale and df for these data."""
+
+    def resolve(self, var: LinearModel) -> xr.Dataset:
+        """Return the location, precision, scale and df that the settings come to on `var`."""
+        prior = self._conjugate(require_model(var))
+        variables: container.Variables = {
+            "location": (container.B_DIMS, prior.location.copy()),
+            "precision": (("regressor", "regressor_bis"), prior.precision),
+            "scale": (container.SIGMA_DIMS, prior.scale),
+            "df": ((), np.array(float(prior.df))),
+        }
+        resolved = container.dataset(variables, container.data_coords(var))
+        return resolved.assign_attrs(
+            prior=repr(self), proper=int(prior.proper), flat=int(prior.flat)
+        )
+
+    def posterior(self, var: LinearModel) -> NIWPosterior:
+        update = Update(self._conjugate(require_complete(var)))
+        system = update.system(var.X, var.Y, var)
+        source = Source(var, repr(self), update.prior.arrays())
+        return NIWPosterior._fitted(
+            system, source, update.log_marginal_likelihood(system, len(var.Y))
+        )
+
+    def add_parameters(
+        self, var: LinearModel, *, whitening: Posterior | None = None
+    ) -> tuple[TensorVariable, TensorVariable]:
+        from pmbvar.mcmc.parameters import add_conjugate
+
+        guess = self._guess(var, whitening)
+        return add_conjugate(self._conjugate(var), guess)
+
+
+def require_complete(var: LinearModel) -> LinearModel:
+    """Refuse data with missing values."""
+    frames.require_complete(
+        require_model(var)._data, "data", "Trim the sample to dates that have every series."
+    )
+    return var

@@ -1,0 +1,77 @@
+"""A prior under which some coefficients obey linear restrictions exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+from pmbvar.data.linear import LinearModel
+from pmbvar.exact.constrained import ConstrainedPosterior
+from pmbvar.exact.posterior import Posterior, Source
+from pmbvar.exact.update import Update
+from pmbvar.priors import restrictions as forms
+from pmbvar.priors.base import ConjugatePrior, Prior, require_complete
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Constrained(Prior):
+    """`prior`, given that R b = c for the coefficients b of one equation, or of each of several.
+
+    This is the constrained BVAR of Bouscasse and Hong (2026). A flat prior stays flat over the
+    free coefficients. Otherwise the prior mean of b is first moved onto the restriction; b given
+    Sigma is then the prior conditioned on the restriction, and the prior of Sigma is unchanged.
+
+    Parameters
+    ----------
+    prior : WeakNIW, UniformIRF, Minnesota, DummyObservations or NIW
+    restrictions : dict or (R, c)
+        ``{"L1.debt": 0.99, "const": 0}`` fixes coefficients by regressor. In general R is (r, k)
+        and c is (r,); R may be a DataFrame with a column for each regressor that it involves.
+        With several equations a value, or a row of c, may have an entry for each.
+    equation : str or list of str, optional
+        The restricted equations, by default that of the first series.
+    """
+
+    prior: ConjugatePrior
+    restrictions: Mapping[str, Any] | tuple[Any, Any]
+    _: KW_ONLY
+    equation: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.prior, ConjugatePrior):
+            raise TypeError(
+                f"Constrained takes a conjugate prior, such as Minnesota() or WeakNIW(), not "
+                f"{self.prior!r}. Put all the restrictions in one Constrained."
+            )
+        self._store(restrictions=forms.checked(self.restrictions))
+        if self.equation is not None and not isinstance(self.equation, str | int):
+            self._store(equation=tuple(self.equation))
+
+    def _update(self, var: LinearModel) -> Update:
+        restriction = forms.resolve(self.restrictions, self.equation, require_complete(var))
+        return Update(restriction.centre(self.prior._conjugate(var)), restriction)
+
+    def posterior(self, var: LinearModel) -> ConstrainedPosterior:
+        update = self._update(var)
+        assert update.restriction is not None
+        system = update.system(var.X, var.Y, var)
+        arrays = update.prior.arrays() | update.restriction.arrays(update.prior)
+        coords = update.restriction.coords(var.regressors, var.series)
+        log_marginal = update.log_marginal_likelihood(system, len(var.Y))
+        return ConstrainedPosterior(system, Source(var, repr(self), arrays, coords), log_marginal)
+
+    def add_parameters(
+        self, var: LinearModel, *, whitening: Posterior | None = None
+    ) -> tuple[TensorVariable, TensorVariable]:
+        from pmbvar.mcmc.parameters import add_constrained
+
+        update = self._update(var)
+        assert update.restriction is not None
+        return add_constrained(update.prior, update.restriction, self._guess(var, whitening))
+
+    def _equations(self) -> list[str]:
+        return [*self.prior._equations(), "Conditioned on the restrictions, which hold exactly"]

@@ -1,0 +1,96 @@
+"""The Minnesota prior as dummy observations, with beliefs about the long run."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.core import checks
+from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Conjugate
+from pmbvar.data.linear import LinearModel
+from pmbvar.data.var import Autoregression, require_autoregression
+from pmbvar.priors import dummy_rows, series_settings
+from pmbvar.priors.dummy_rows import Rows
+from pmbvar.priors.minnesota import MinnesotaSettings
+from pmbvar.priors.series_settings import PerSeries
+
+
+@dataclass(frozen=True, repr=False)
+class DummyObservations(MinnesotaSettings):
+    """Y* = X* B + U*: artificial rows, stacked on the data, whose likelihood is the prior.
+
+    With the defaults it equals `Minnesota`, and it takes the same settings. `rows(var)` shows
+    the artificial rows.
+
+    Parameters
+    ----------
+    covariance_reps : int
+        How often the rows on Sigma are repeated, r. The scale is r * diag(residual_variance).
+    df : float, optional
+        Of Sigma's prior, by default r n + 2. It leaves the scale alone, unlike Minnesota's.
+        Each of the rows below adds one to it.
+    sum_of_coefficients : float, optional
+        Adds n rows saying that each series has a unit root of its own. The rows are divided
+        by this value, so smaller is tighter; 1 is usual.
+    single_unit_root : float, optional
+        Adds one row saying that the series stay at their initial means together, which allows
+        for cointegration. Smaller is tighter; 1 is usual.
+    initial_mean : float, or one per series, optional
+        The levels in those rows. By default the mean of the p initial values.
+    """
+
+    _: KW_ONLY
+    covariance_reps: int = 1
+    sum_of_coefficients: float | None = None
+    single_unit_root: float | None = None
+    initial_mean: PerSeries | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(covariance_reps=checks.integer("covariance_reps", self.covariance_reps, 0))
+        for name in ("sum_of_coefficients", "single_unit_root"):
+            if getattr(self, name) is not None:
+                self._store(**{name: checks.number(name, getattr(self, name), above=0)})
+        if self.initial_mean is not None:
+            self._store(initial_mean=series_settings.checked("initial_mean", self.initial_mean))
+
+    def rows(self, var: LinearModel) -> pd.DataFrame:
+        """Return the dummy observations: ``rows["Y"]`` and ``rows["X"]``, labelled by belief."""
+        var = require_autoregression(var, "DummyObservations")
+        return dummy_rows.table(var, self._rows(var))
+
+    def _rows(self, var: Autoregression) -> list[Rows]:
+        k, n = len(var.regressors), len(var.series)
+        lagged = n * var.lags
+        sd = np.sqrt(self._variances(var))
+        terms = np.eye(k)[lagged:] / np.sqrt(self.const_var)
+        rows = [
+            dummy_rows.lag_rows(var, np.outer(self._lag_weights(var), sd), self._own_lags(var)),
+            Rows("terms", var.regressors[lagged:], terms, np.zeros((k - lagged, n))),
+            dummy_rows.covariance_rows(var, sd, self.covariance_reps),
+        ]
+        if (soc := self.sum_of_coefficients) is not None:
+            rows.append(dummy_rows.sum_of_coefficients_rows(var, self._levels(var) / soc))
+        if (sur := self.single_unit_root) is not None:
+            level, others = self._levels(var) / sur, var._initial_terms() / sur
+            rows.append(dummy_rows.single_unit_root_row(var, level, others))
+        return rows
+
+    def _levels(self, var: Autoregression) -> Array:
+        initial = var._data.to_numpy()[: var.lags]
+        return series_settings.expand(
+            "initial_mean", self.initial_mean, var.series, lambda i: initial[:, i].mean()
+        )
+
+    def _conjugate(self, var: LinearModel) -> Conjugate:
+        var = require_autoregression(var, "DummyObservations")
+        rows = self._rows(var)
+        df = self.covariance_reps * len(var.series) + 2 if self.df is None else self.df
+        return dummy_rows.implied_prior(rows, df + sum(len(extra.Y) for extra in rows[3:]))
+
+    def _equations(self) -> list[str]:
+        return [
+            "The Minnesota prior, as the likelihood of artificial rows Y* = X* B + U*",
+            "See .rows(var) for the rows, and .resolve(var) for the prior that they state",
+        ]

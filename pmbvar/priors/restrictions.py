@@ -1,0 +1,85 @@
+"""The ways of writing restrictions, each turned into R b = c."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.core import checks
+from pmbvar.core.checks import Array
+from pmbvar.core.restriction import Restriction
+from pmbvar.data.linear import LinearModel
+from pmbvar.priors import series_settings
+from pmbvar.priors.series_settings import FrozenDict
+
+
+class Linear(NamedTuple):
+    """R b = c, with the regressors that R's columns stand for, or None for all in order."""
+
+    R: Array
+    c: Array
+    columns: tuple[str, ...] | None
+
+    def __repr__(self) -> str:
+        return f"<R b = c with {len(self.R)} row{'s' * (len(self.R) != 1)}>"
+
+
+def checked(restrictions: Any) -> Any:
+    """Return a frozen copy of a user's restrictions."""
+    if isinstance(restrictions, Linear):
+        return restrictions
+    if isinstance(restrictions, Mapping | pd.Series):
+        if not len(restrictions):
+            raise ValueError("restrictions is empty. Name a regressor, or use the prior by itself.")
+        return FrozenDict(
+            (str(name), series_settings.checked(f"restrictions[{name!r}]", value))
+            for name, value in restrictions.items()
+        )
+    if not isinstance(restrictions, tuple | list) or len(restrictions) != 2:
+        raise TypeError(
+            f"restrictions must be a dict such as {{'L1.debt': 0.99}} or a pair (R, c), not "
+            f"{restrictions!r}."
+        )
+    R, c = restrictions
+    if isinstance(R, Mapping | pd.Series):
+        R = pd.DataFrame([dict(R)])
+    named = isinstance(R, pd.DataFrame) and R.columns.dtype.kind != "i"
+    columns = tuple(map(str, R.columns)) if named else None
+    R, c = np.atleast_2d(checks.finite_array("R", R)), checks.finite_array("c", c)
+    if R.ndim != 2 or not R.size or c.ndim > 2 or (c.ndim and len(c) != len(R)):
+        raise ValueError(
+            f"R has shape {R.shape} and c has shape {c.shape}. R needs a row for each "
+            f"restriction, and c an entry for each row of R."
+        )
+    return Linear(R, c, columns)
+
+
+def resolve(restrictions: Any, equation: Any, var: LinearModel) -> Restriction:
+    """Match `checked` restrictions to the regressors and equations of `var`."""
+    equations = [0] if equation is None else checks.positions("equation", equation, var.series)
+    names = [var.series[i] for i in equations]
+    k, m = len(var.regressors), len(equations)
+    if isinstance(restrictions, Mapping):
+        R = np.eye(k)[checks.positions("restrictions", restrictions, var.regressors)]
+        c = np.array([_values(name, value, names) for name, value in restrictions.items()])
+    else:
+        R, c, columns = restrictions
+        if columns is not None:
+            R = R @ np.eye(k)[checks.positions("R", columns, var.regressors)]
+        if R.shape[1] != k:
+            raise ValueError(
+                f"R has {R.shape[1]} columns, but needs one for each of the {k} regressors: "
+                f"{checks.listing(var.regressors)}."
+            )
+        if c.ndim == 2 and c.shape[1] not in (1, m):
+            raise ValueError(f"c has {c.shape[1]} columns for {m} restricted equation(s).")
+        c = np.zeros((len(R), m)) + (c[:, None] if c.ndim == 1 else c)
+    return Restriction.solve(R, c, equations, len(var.series), var.regressors)
+
+
+def _values(regressor: str, value: Any, equations: list[str]) -> Array:
+    def unset(i: int) -> float:
+        raise ValueError(f"restrictions[{regressor!r}] has no value for {equations[i]!r}.")
+
+    return series_settings.expand(f"restrictions[{regressor!r}]", value, equations, unset)

@@ -1,0 +1,36 @@
+"""The weak, or Jeffreys, prior."""
+
+from dataclasses import dataclass
+
+from pmbvar.core import checks
+from pmbvar.core.conjugate import Conjugate
+from pmbvar.data.linear import LinearModel
+from pmbvar.priors.base import ConjugatePrior
+
+
+@dataclass(frozen=True, repr=False)
+class WeakNIW(ConjugatePrior):
+    """p(B, Sigma) proportional to |Sigma|^(-(n + 1)/2): the posterior centres on least squares.
+
+    The prior is improper, so it has no marginal likelihood and no prior predictive.
+
+    Parameters
+    ----------
+    diffuse : {"flat", "limit"}
+        Two priors go by this name. "flat" is the density above, and gives T - k posterior
+        degrees of freedom. "limit" lets the precision, scale and df of a proper prior go to
+        zero, which leaves a further |Sigma|^(-k/2) and gives T, as in Uhlig (2005).
+    """
+
+    diffuse: str = "flat"
+
+    def __post_init__(self) -> None:
+        checks.choice("diffuse", self.diffuse, ("flat", "limit"))
+
+    def _conjugate(self, var: LinearModel) -> Conjugate:
+        k, n = len(var.regressors), len(var.series)
+        return Conjugate.diffuse(k, n, df=0.0, flat=self.diffuse == "flat")
+
+    def _equations(self) -> list[str]:
+        power = "n + 1" if self.diffuse == "flat" else "n + 1 + k"
+        return [f"p(B, Sigma) proportional to |Sigma|^(-({power})/2), which is improper"]

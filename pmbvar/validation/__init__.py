@@ -1,0 +1,1 @@
+"""Comparisons of PyMC models and their draws with closed forms."""
