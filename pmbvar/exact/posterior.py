@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Variables
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import require_autoregression
 from pmbvar.exact.system import System
+
+# For each block, values of a model's variables with the log posterior density there.
+Probes: TypeAlias = dict[str, list[tuple[dict[str, Array], float]]]
 
 # Rejection gives up once this many proposals show an acceptance rate below the minimum.
 _TRIAL_PROPOSALS = 5000
@@ -59,6 +62,9 @@ class Posterior(Described):
     _title = "Closed-form posterior"
     # How much of the log density may be rounding error that came in with a user's matrices.
     _rounding = 0.0
+    # What `validate` compares beside B and Sigma, and whether the draws are independent.
+    _extra_variables: tuple[str, ...] = ()
+    _independent = True
 
     def __init__(self, system: System, source: Source, log_marginal: float | None) -> None:
         self._system, self._source, self._log_marginal = system, source, log_marginal
@@ -183,6 +189,23 @@ class Posterior(Described):
     def _variables(self, B: Array, Sigma: Array) -> Variables:
         """Return B, Sigma and any other random variables of the matching PyMC model."""
         return {"B": (B_DIMS, B), "Sigma": (SIGMA_DIMS, Sigma)}
+
+    def _reference(self, count: int, rng: np.random.Generator) -> compat.Draws:
+        """Return the draws, about `count` of them, that stand for this posterior in `validate`."""
+        return self.sample(count, chains=1, random_seed=rng)
+
+    def _probes(self, count: int, rng: np.random.Generator) -> Probes:
+        """Return the points at which `check_density` looks, moving one block at a time."""
+        (B, Sigma), (mode, _) = self._draw(count, rng), self._system.mode()
+        paths = {
+            "B given Sigma": [(b, Sigma[0]) for b in B],
+            "Sigma": [(mode, sigma) for sigma in Sigma],
+        }
+        return {block: [self._probe(*pair) for pair in path] for block, path in paths.items()}
+
+    def _probe(self, B: Array, Sigma: Array) -> tuple[dict[str, Array], float]:
+        point = {name: x for name, (_, x) in self._variables(B, Sigma).items()}
+        return point, float(self._system.logpdf(B, Sigma))
 
     def _guess(self) -> Guess:
         """Return the posterior's shape, from which NUTS takes its coordinates."""

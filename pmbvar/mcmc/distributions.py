@@ -1,0 +1,209 @@
+"""The PyMC distributions of a Bayesian VAR."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.tensor import TensorVariable
+
+from pmbvar.core import checks
+from pmbvar.core.linalg import symmetric_root
+from pmbvar.mcmc import kernels
+from pmbvar.mcmc.transforms import CoefficientTransform, CovarianceTransform
+
+
+class InverseWishart:
+    """The inverse-Wishart distribution, parametrised as `scipy.stats.invwishart`.
+
+        p(Sigma) = |scale|^(df/2) |Sigma|^(-(df + n + 1)/2) exp(-tr(Sigma^-1 scale)/2)
+                   / (2^(df n/2) Gamma_n(df/2))
+
+    Use it as any PyMC distribution: ``InverseWishart("Sigma", df=5, scale=np.eye(3))`` in a
+    model, or ``InverseWishart.dist(df=5, scale=np.eye(3))`` by itself.
+
+    Parameters
+    ----------
+    df : float or tensor
+        Above n - 1, and not necessarily whole. The mean is scale / (df - n - 1).
+    scale : (n, n) array or tensor
+        Symmetric and positive definite.
+    """
+
+    def __new__(cls, name: str, df: Any, scale: Any, **kwargs: Any) -> TensorVariable:
+        df, scale, n = _wishart_parameters(df, scale)
+        kwargs.setdefault("default_transform", CovarianceTransform(n, pt.eye(n), 0.0, 1.0))
+        return pm.CustomDist(name, df, scale, **_wishart_methods(n) | kwargs)
+
+    @classmethod
+    def dist(cls, df: Any, scale: Any, **kwargs: Any) -> TensorVariable:
+        """Return the distribution as a tensor that belongs to no model."""
+        df, scale, n = _wishart_parameters(df, scale)
+        return pm.CustomDist.dist(df, scale, **_wishart_methods(n) | kwargs)
+
+
+def _wishart_parameters(df: Any, scale: Any) -> tuple[TensorVariable, TensorVariable, int]:
+    if not isinstance(scale, TensorVariable):
+        scale = checks.finite_array("scale", scale).copy()
+        for matrix in scale.reshape(-1, *scale.shape[-2:]) if scale.ndim > 2 else [scale]:
+            symmetric_root("scale", matrix, definite=True)
+    scale = pt.as_tensor(scale)
+    if scale.ndim < 2:
+        raise ValueError("scale must be a square matrix. For a diagonal one use pt.diag(scale).")
+    n = scale.type.shape[-1] or int(scale.shape[-1].eval(mode="FAST_COMPILE"))
+    if not isinstance(df, TensorVariable):
+        checks.number("df", checks.finite_array("df", df).min(), above=n - 1)
+    return pt.as_tensor(df).astype("float64"), scale, n
+
+
+def _wishart_methods(n: int) -> dict[str, Any]:
+    return {
+        "dist": partial(_draw_inverse_wishart, n),
+        "logp": partial(_inverse_wishart_logp, n),
+        "support_point": _inverse_wishart_mode,
+        "signature": "(),(n,n)->(n,n)",
+        "class_name": "InverseWishart",
+    }
+
+
+def _batch(size: Any, *parameters: TensorVariable) -> tuple[Any, ...]:
+    return tuple(pt.broadcast_shape(*parameters) if rv_size_is_none(size) else size)
+
+
+def _draw_inverse_wishart(n: int, df: Any, scale: Any, size: Any) -> TensorVariable:
+    """Draw by Bartlett's decomposition: A A' is standard Wishart."""
+    batch = _batch(size, df, scale[..., 0, 0])
+    chi = pt.sqrt(pm.ChiSquared.dist(df[..., None] - np.arange(n), size=(*batch, n)))
+    A = pm.Normal.dist(size=(*batch, n, n)) * np.tri(n, k=-1) + chi[..., None] * np.eye(n)
+    half = pt.linalg.solve_triangular(A, kernels.factor(scale).mT, lower=True, b_ndim=2)
+    return half.mT @ half
+
+
+def _inverse_wishart_logp(n: int, Sigma: Any, df: Any, scale: Any) -> TensorVariable:
+    log_gamma = pt.gammaln((df[..., None] - np.arange(n)) / 2).sum(axis=-1)
+    log_gamma += n * (n - 1) / 4 * math.log(math.pi)
+    constant = df * (kernels.half_log_det(scale) - n / 2 * math.log(2)) - log_gamma
+    logp = constant + kernels.covariance_kernel(Sigma, df, scale)
+    # Cholesky gives NaN for a matrix that is not positive definite.
+    logp = pt.switch(pt.isnan(logp), -np.inf, logp)
+    return check_parameters(logp, df > n - 1, msg="df > n - 1")
+
+
+def _inverse_wishart_mode(rv: Any, size: Any, df: Any, scale: Any) -> TensorVariable:
+    return pt.zeros_like(rv) + scale / (df + scale.shape[-1] + 1)[..., None, None]
+
+
+def _refuse_to_draw(*parameters: Any, rng: Any = None, size: Any = None) -> None:
+    raise ValueError(
+        "This prior is improper, so it cannot be drawn from and has no prior predictive. Use a "
+        "proper prior, such as Minnesota()."
+    )
+
+
+def covariance(
+    name: str, df: Any, scale: Any, *, proper: bool, transform: CovarianceTransform, dims: Any
+) -> TensorVariable:
+    """Add an inverse-Wishart variable, or the improper one that has its kernel."""
+    methods = _wishart_methods(transform.n)
+    if not proper:
+        del methods["dist"]
+        methods |= {
+            "random": _refuse_to_draw,
+            "logp": kernels.covariance_kernel,
+            "class_name": "ImproperCovariance",
+        }
+    methods["support_point"] = lambda *_: transform.C @ transform.C.mT
+    return pm.CustomDist(name, df, scale, **methods, default_transform=transform, dims=dims)
+
+
+def coefficients(
+    name: str,
+    location: Any,
+    root: Any,
+    Sigma: Any,
+    *conditions: Any,
+    rows: Any,
+    proper: bool,
+    transform: CoefficientTransform,
+    dims: Any,
+) -> TensorVariable:
+    """Add B ~ MN(mean, (root' root)^-1, Sigma), or the improper variable that has its kernel.
+
+    The mean is `location`, plus `given @ slope` if those two are passed as `conditions`. The
+    kernel has the factor |Sigma|^(-rows/2), where `rows` is 0 for a flat prior and otherwise
+    the number of rows of B.
+    """
+
+    def mean(location: Any, *conditions: Any) -> TensorVariable:
+        return location + conditions[0] @ conditions[1] if conditions else location
+
+    def draw(rows: Any, location: Any, root: Any, Sigma: Any, *rest: Any) -> TensorVariable:
+        *conditions, size = rest
+        batch = _batch(size, Sigma[..., 0, 0])
+        noise = pm.Normal.dist(size=(*batch, *tuple(location.shape)[-2:]))
+        spread = pt.linalg.solve_triangular(root, noise, lower=False, b_ndim=2)
+        return mean(location, *conditions) + spread @ kernels.factor(Sigma).mT
+
+    def logp(B: Any, rows: Any, location: Any, root: Any, Sigma: Any, *conditions: Any) -> Any:
+        deviations = root @ (B - mean(location, *conditions))
+        squares = kernels.squared_lengths(deviations, Sigma).sum(axis=-1)
+        kernel = -rows * kernels.half_log_det(Sigma) - squares / 2
+        if not proper:
+            return kernel
+        return kernel + B.shape[-1] * (kernels.log_diagonal(root) - rows * kernels.LOG_2PI / 2)
+
+    def start(rv: Any, size: Any, *parameters: Any) -> TensorVariable:
+        return transform.backward(pt.zeros_like(transform.centre), *parameters)
+
+    return pm.CustomDist(
+        name,
+        rows,
+        location,
+        root,
+        Sigma,
+        *conditions,
+        **({"dist": draw} if proper else {"random": _refuse_to_draw}),
+        logp=logp,
+        support_point=start,
+        signature=f"(),(k,n),(k,k),(n,n){',(k,m),(m,n)' * bool(conditions)}->(k,n)",
+        class_name="MatrixNormal" if proper else "ImproperCoefficients",
+        default_transform=transform,
+        dims=dims,
+    )
+
+
+def normal_rows(name: str, mean: Any, Sigma: Any, **kwargs: Any) -> TensorVariable:
+    """Add a variable whose rows are independent N(mean, Sigma).
+
+    This is `pm.MvNormal` for one Sigma, with a single matrix product for all the rows.
+    """
+
+    def draw(mean: Any, Sigma: Any, size: Any) -> TensorVariable:
+        noise = pm.Normal.dist(size=(*_batch(size, mean[..., 0]), mean.shape[-1]))
+        return mean + noise @ kernels.factor(_unpadded(Sigma)).mT
+
+    def logp(value: Any, mean: Any, Sigma: Any) -> TensorVariable:
+        Sigma = _unpadded(Sigma)
+        constant = kernels.half_log_det(Sigma) + value.shape[-1] * kernels.LOG_2PI / 2
+        return -constant - kernels.squared_lengths(value - mean, Sigma) / 2
+
+    return pm.CustomDist(
+        name,
+        mean,
+        Sigma,
+        dist=draw,
+        logp=logp,
+        support_point=lambda rv, size, mean, Sigma: pt.zeros_like(rv) + mean,
+        signature="(n),(n,n)->(n)",
+        class_name="MvNormal",
+        **kwargs,
+    )
+
+
+def _unpadded(Sigma: TensorVariable) -> TensorVariable:
+    """Drop the leading axis of length 1 that PyMC may add to line Sigma up with the rows."""
+    return Sigma if Sigma.ndim == 2 else Sigma.squeeze(tuple(range(Sigma.ndim - 2)))

@@ -1,0 +1,134 @@
+"""NUTS, by nutpie."""
+
+import math
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+from pymc.backends.arviz import find_constants, find_observations
+from threadpoolctl import threadpool_limits
+
+from pmbvar.core import checks, compat, progress
+from pmbvar.core.checks import Array, Seed
+from pmbvar.core.chunks import thread_count
+from pmbvar.mcmc.compiler import density
+from pmbvar.mcmc.graph import Graph, no_compiler, require_pymc_model
+
+
+def sample(
+    model: pm.Model,
+    draws: int = 1000,
+    *,
+    chains: int = 4,
+    tune: int = 400,
+    target_accept: float = 0.8,
+    cores: int | None = None,
+    random_seed: Seed = None,
+    progressbar: bool | None = None,
+) -> compat.Draws:
+    """Run NUTS on a PyMC model.
+
+    It is `pm.sample` with nutpie and the short tuning that whitened models need. A model's code
+    is compiled once in a process, and serves other data and prior settings of the same shape.
+
+    Parameters
+    ----------
+    model : pm.Model
+        From ``prior.model(var)``, edited or not, or any model with continuous variables.
+    draws, chains, tune : int
+        Draws kept per chain, chains, and tuning draws discarded from each.
+    target_accept : float
+        Raise it towards 1 if a model of your own has divergences.
+    cores : int, optional
+        Chains run at once. It does not change the draws.
+    random_seed : int or Generator, optional
+    progressbar : bool, optional
+        By default shown in a terminal or a notebook. False also silences the line on compiling.
+
+    Returns
+    -------
+    What the installed `pm.sample` returns: an InferenceData or a DataTree.
+    """
+    require_pymc_model(model)
+    settings = {
+        "draws": checks.integer("draws", draws, 1),
+        "chains": checks.integer("chains", chains, 1),
+        "tune": checks.integer("tune", tune, 1),
+        "target_accept": checks.probability("target_accept", target_accept),
+        "cores": min(chains, thread_count()) if cores is None else checks.integer("cores", cores, 1),
+        "seed": int(checks.generator(random_seed).integers(2**63)),
+        "progress_bar": progress.wanted(progressbar),
+    }
+    graph = Graph.of(model)
+    if not math.isfinite(graph.logp_at_start()):
+        raise ValueError(
+            "The model's log density is not finite at its initial point, so NUTS cannot start. "
+            "model.debug() shows which variable is at fault."
+        )
+
+    def announce() -> None:
+        if progressbar is not False:
+            print("Compiling the model, which is done once for each shape...", file=sys.stderr)
+
+    code = _nutpie_model(density(graph, announce), graph.start)
+    began = time.perf_counter()
+    with threadpool_limits(1):  # the matrices are small, and the chains have the cores
+        trace = compat.groups_of(nutpie.sample(code, save_warmup=False, **settings))
+    seconds = time.perf_counter() - began
+    positions, stats = trace["posterior"]["position"].values, trace["sample_stats"]
+    if positions.shape[:2] != (chains, draws) or np.isnan(positions).any():
+        raise KeyboardInterrupt  # nutpie swallows it, and returns chains of unequal lengths
+    if divergences := int(stats["diverging"].sum()):
+        warnings.warn(
+            f"{divergences} of {chains * draws} draws ended in a divergence, so the draws may be "
+            f"biased. Raise target_accept or tune.",
+            stacklevel=2,
+        )
+
+    posterior = _labelled(model, graph.record(positions), ("chain", "draw"))
+    posterior.attrs = {"inference_library": "nutpie", "sampling_time": seconds, "tuning_steps": tune}
+    with no_compiler():
+        groups = {
+            "posterior": posterior,
+            "sample_stats": stats.drop_dims("unconstrained_parameter", errors="ignore"),
+            "observed_data": _labelled(model, find_observations(model)),
+            "constant_data": _labelled(model, find_constants(model)),
+        }
+    return compat.container({name: group for name, group in groups.items() if group.data_vars})
+
+
+def _nutpie_model(logp_and_gradient: Callable[[Array], Any], start: Array) -> Any:
+    """Return a model of one vector, whose chains start within 1 of `start`, as PyMC's do."""
+
+    def initial(seed: int) -> Array:
+        return start + np.random.default_rng(seed).uniform(-1, 1, len(start))
+
+    return from_pyfunc(
+        ndim=len(start),
+        make_logp_fn=lambda: logp_and_gradient,
+        make_expand_fn=lambda *seeds: lambda position: {"position": position},
+        expanded_dtypes=[np.dtype("float64")],
+        expanded_shapes=[start.shape],
+        expanded_names=["position"],
+        make_initial_point_fn=initial,
+    )
+
+
+def _labelled(model: pm.Model, arrays: dict[str, Array], leading: tuple[str, ...] = ()) -> xr.Dataset:
+    """Give arrays the dimensions and coordinates that their variables have in `model`."""
+    variables, coords = {}, dict[str, Any]()
+    for name, array in arrays.items():
+        known = model.named_vars_to_dims.get(name) or [None] * (np.ndim(array) - len(leading))
+        dims = (*leading, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(known)))
+        variables[name] = (dims, np.array(array))
+        for dim, size in zip(dims, np.shape(array), strict=True):
+            labels = model.coords.get(dim)
+            coords[dim] = np.arange(size) if labels is None else list(labels)
+    return xr.Dataset(variables, coords)

@@ -1,0 +1,96 @@
+"""Changes of variables under which a VAR's posterior is close to a standard normal.
+
+In levels the regressors are nearly collinear, and NUTS needs a thousand steps a draw in the
+original coordinates. Each transform carries its Jacobian, so its constants affect only speed.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.tensor import TensorVariable
+
+from pmbvar.mcmc import kernels
+
+
+class CovarianceTransform(Transform):
+    """Sigma = (C A)(C A)', with A lower triangular and the logs of its diagonal free.
+
+    The free vector is the log diagonal of A and then its entries below the diagonal, each
+    divided by `step`, which for df degrees of freedom is about df^(-1/2).
+    """
+
+    name = "whitened"
+    ndim_supp = 2
+
+    def __init__(self, n: int, C: Any, log_det_C: Any, step: Any) -> None:
+        self.n, self.C, self.log_det_C, self.step = n, C, log_det_C, step
+        rows, columns = np.tril_indices(n, -1)
+        self.entries = np.concatenate([np.arange(n) * (n + 1), rows * n + columns])
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        n, scaled = self.n, value * self.step
+        entries = pt.switch(np.arange(len(self.entries)) < n, pt.exp(scaled), scaled)
+        # A product puts the entries in place, and compiles much sooner than indexing does.
+        A = pt.dot(entries, np.eye(n * n)[self.entries]).reshape((*tuple(value.shape)[:-1], n, n))
+        L = self.C @ A
+        return L @ L.mT
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        n, inverse = self.n, pt.linalg.inv(self.C)
+        A = kernels.factor(inverse @ value @ inverse.mT)
+        entries = A.reshape((*tuple(value.shape)[:-2], n * n))[..., self.entries]
+        free = pt.concatenate([pt.log(entries[..., :n]), entries[..., n:]], axis=-1)
+        return free / self.step
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        # A -> A A' has Jacobian 2^n prod A_ii^(n - i), counting i from 0; the logs add one more.
+        n, size = self.n, len(self.entries)
+        powers = np.concatenate([np.arange(n + 1.0, 1, -1), np.zeros(size - n)])
+        constant = n * math.log(2) + (n + 1) * self.log_det_C + size * pt.log(self.step)
+        return constant + (powers * value).sum(axis=-1) * self.step
+
+
+class CoefficientTransform(Transform):
+    """B = centre + spread Z L', with `spread` the inverse of the regressors' triangular root.
+
+    L is a fixed factor of a typical Sigma. Without one, the transform must belong to a variable
+    of `distributions.coefficients`, and follows that variable's own Sigma. Then Z is exactly
+    standard normal in a conjugate posterior, however short the sample.
+
+    Equations that are conditional on earlier ones have their centre moved by
+    (given - given_centre) slope.
+    """
+
+    name = "whitened"
+    ndim_supp = 2
+
+    def __init__(
+        self, centre: Any, spread: Any, log_det_spread: Any, given_centre: Any, L: Any
+    ) -> None:
+        self.centre, self.spread, self.log_det_spread = centre, spread, log_det_spread
+        self.given_centre, self.L = given_centre, L
+
+    def _frame(self, inputs: tuple[Any, ...]) -> tuple[TensorVariable, TensorVariable]:
+        if self.L is not None:
+            return self.centre, self.L
+        _location, _root, Sigma, *conditions = (x for x in inputs if getattr(x, "ndim", 0) == 2)
+        if self.given_centre is None:
+            return self.centre, kernels.factor(Sigma)
+        given, slope = conditions
+        return self.centre + (given - self.given_centre) @ slope, kernels.factor(Sigma)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        centre, L = self._frame(inputs)
+        return centre + self.spread @ value @ L.mT
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        centre, L = self._frame(inputs)
+        rows = pt.linalg.solve_triangular(self.spread, value - centre, lower=False, b_ndim=2)
+        return pt.linalg.solve_triangular(L, rows.mT, lower=True, b_ndim=2).mT
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        L = self._frame(inputs)[1]
+        return value.shape[-1] * self.log_det_spread + value.shape[-2] * kernels.log_diagonal(L)
