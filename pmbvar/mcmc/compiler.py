@@ -1,86 +1,122 @@
-"""Compiled log densities with their gradients, kept for as long as the process lives.
+"""A PyMC model as two fast functions of one vector: its log density, and its variables."""
 
-Compile time grows with the size of the graph, so repeated work is merged before the gradient is
-taken, and whatever does not depend on the position is done once, in NumPy. The result is handed
-to nutpie as a plain function: its own wrapper is compiled anew in every process, whereas this
-one comes out of PyTensor's disk cache.
-"""
-
-import threading
-from collections import deque
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Self, TypeAlias
 
 import numpy as np
 import pymc as pm
 import pytensor
-from pytensor.graph import Constant, FunctionGraph, clone_replace, rewrite_graph
+import pytensor.tensor as pt
+from pymc.initial_point import make_initial_point_fn
+from pytensor.compile import SharedVariable
+from pytensor.graph import FunctionGraph, graph_inputs, graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.tensor import TensorType, TensorVariable
 
-from pmbvar.core.checks import Array
-from pmbvar.mcmc.graph import Graph, interpret, no_compiler
+from pmbvar.core.checks import Array, listing
+from pmbvar.mcmc import machine
+from pmbvar.mcmc.interpreter import interpret, no_compiler
+from pmbvar.mcmc.lowering import UnsupportedError, lower
+
+# Makes a function of the position for one thread to use.
+Maker: TypeAlias = Callable[[], Callable[[Array], Array]]
 
 
-class _Code(NamedTuple):
-    """`prepare(*numbers)` gives the arguments that `evaluate` takes after the position."""
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A model as it stood when compiled. Nothing is shared between one and the next.
 
-    prepare: Callable[..., list[Array]]
-    evaluate: Callable[..., Any]
-
-
-_compiled: deque[tuple[Graph, _Code]] = deque(maxlen=32)
-_lock = threading.Lock()
-
-
-def density(graph: Graph, announce: Callable[[], None]) -> Callable[[Array], tuple[float, Array]]:
-    """Return position -> (log density, gradient), calling `announce` first if it must compile.
-
-    Code is reused only for an equal computation, and it holds none of the model's numbers, so
-    no model can be served another's.
+    Attributes
+    ----------
+    start : the initial position: the free variables, transformed and joined
+    density : gives the log density, Jacobians included, followed by its gradient
+    variables : gives the free variables and Deterministics, joined
+    examples : a value of each of those, by name
     """
-    with _lock:
-        code = next((code for known, code in _compiled if graph.same_density(known)), None)
-        if code is None:
-            announce()
-            code = _compile(graph)
-            _compiled.appendleft((graph, code))
-        arguments = [np.array(x, order="C") for x in code.prepare(*graph.numbers)]
 
-    def logp_and_gradient(position: Array) -> tuple[float, Array]:
-        logp, gradient = code.evaluate(position, *arguments)
-        return float(logp), gradient
+    start: Array
+    density: Maker
+    variables: Maker
+    examples: dict[str, Array]
 
-    logp_and_gradient(graph.start.copy())  # Numba compiles at the first call
-    return logp_and_gradient
+    @classmethod
+    def of(cls, model: pm.Model, announce: Callable[[str], None]) -> Self:
+        """Compile `model`, telling `announce` of anything that takes more than a moment."""
+        if not model.free_RVs:
+            raise ValueError("The model has no free variables. Add a prior to it first.")
+        if model.discrete_value_vars:
+            raise ValueError(
+                f"NUTS cannot sample the discrete {listing(model.discrete_value_vars)}. Use "
+                f"pm.sample(model=model), which can."
+            )
+        if not machine.run.signatures:
+            announce("Compiling the sampler: some seconds, the first time after installing.")
+        with no_compiler():
+            recorded = model.free_RVs + model.deterministics
+            position, start, (logp, *variables) = _joined(
+                model, [model.logp(), *model.replace_rvs_by_values(recorded)]
+            )
+            (logp,) = _simplified([logp])
+            density, _ = _function(position, [logp, pytensor.grad(logp, position)], start, announce)
+            record, examples = _function(position, _simplified(variables), start, announce)
+        names = [variable.name for variable in recorded]
+        return cls(start, density, record, dict(zip(names, examples, strict=True)))
+
+    def record(self, positions: Array) -> dict[str, Array]:
+        """Return the model's variables at `positions` (..., size)."""
+        batch, evaluate = positions.shape[:-1], self.variables()
+        joined = np.array([evaluate(x) for x in positions.reshape(math.prod(batch), -1)])
+        parts = np.split(joined, np.cumsum([x.size for x in self.examples.values()])[:-1], axis=1)
+        return {
+            name: part.reshape(batch + example.shape).astype(example.dtype)
+            for (name, example), part in zip(self.examples.items(), parts, strict=True)
+        }
 
 
-def _compile(graph: Graph) -> _Code:
-    with no_compiler():
-        (logp,) = _simplified([graph.logp])
-        outputs = _simplified([logp, pytensor.grad(logp, graph.position)])
-        fixed = _fixed_parts(outputs, graph.position)
-        arguments = [part.type() for part in fixed]
-        outputs = clone_replace(outputs, dict(zip(fixed, arguments, strict=True)))
-        function = pm.pytensorf.compile(
-            [graph.position, *arguments], outputs, mode="NUMBA", on_unused_input="ignore"
-        )
-    evaluate = function.vm.jit_fn
-    evaluate.targetoptions["nogil"] = True  # so that chains run in parallel
-    return _Code(interpret(graph.slots, fixed), evaluate)
+def _joined(
+    model: pm.Model, graphs: list[TensorVariable]
+) -> tuple[TensorVariable, Array, list[TensorVariable]]:
+    """Return one vector for all the free variables, its initial value, and `graphs` in it."""
+    for variable in graph_inputs(graphs):
+        if isinstance(variable, SharedVariable) and not isinstance(variable.type, TensorType):
+            raise ValueError(
+                "The model's density or one of its Deterministics draws random numbers, which "
+                "sample() does not support. Use pm.sample(model=model)."
+            )
+    point = make_initial_point_fn(model=model, return_transformed=True)(0)
+    values = [np.asarray(point[variable.name]) for variable in model.value_vars]
+    start = np.concatenate([value.ravel() for value in values]).astype(float)
+    position = pt.vector("position", shape=start.shape, dtype="float64")
+    parts, offset = {}, 0
+    for variable, value in zip(model.value_vars, values, strict=True):
+        part = position[offset : offset + value.size].reshape(value.shape)
+        parts[variable], offset = part.astype(variable.dtype), offset + value.size
+    return position, start, graph_replace(graphs, parts, strict=False)
 
 
 def _simplified(outputs: Sequence[TensorVariable]) -> list[TensorVariable]:
-    passes = ["ShapeOpt", "canonicalize", "stabilize", "local_useless_unbatched_blockwise"]
+    """Stabilise a graph and merge repeated work, which its gradient would repeat again."""
+    passes = ["canonicalize", "stabilize", "local_useless_unbatched_blockwise"]
     graph = FunctionGraph(outputs=list(outputs), clone=True, copy_inputs=False)
     return list(rewrite_graph(graph, include=passes, custom_rewrite=MergeOptimizer()).outputs)
 
 
-def _fixed_parts(outputs: list[TensorVariable], position: TensorVariable) -> list[TensorVariable]:
-    """Return the largest subgraphs that do not depend on `position`, other than constants."""
-    moving, fixed = {position}, {}
-    for node in FunctionGraph(outputs=outputs, clone=False).toposort():
-        if moving.intersection(node.inputs) or not isinstance(node.outputs[0].type, TensorType):
-            moving.update(node.outputs)
-            fixed |= {x: None for x in node.inputs if x not in moving and not isinstance(x, Constant)}
-    return list(fixed)
+def _function(
+    position: TensorVariable,
+    outputs: list[TensorVariable],
+    start: Array,
+    announce: Callable[[str], None],
+) -> tuple[Maker, list[Array]]:
+    """Put `outputs` on a tape or, if the machine lacks something, have PyTensor compile them."""
+    example = start + np.random.default_rng(0).uniform(-0.1, 0.1, len(start))
+    try:
+        return lower(position, outputs, example)
+    except UnsupportedError as lacking:
+        announce(f"Compiling the model with PyTensor, for {lacking}: this can take minutes.")
+    joined = pt.concatenate([pt.ravel(x).astype("float64") for x in outputs])
+    function = pm.pytensorf.compile([position], joined, mode="NUMBA", on_unused_input="ignore")
+    data = [x.get_value() for x in function.get_shared()]
+    jitted = function.vm.jit_fn
+    return lambda: lambda x: jitted(x, *data)[0], interpret([position], outputs)(example)

@@ -36,7 +36,7 @@ class InverseWishart:
 
     def __new__(cls, name: str, df: Any, scale: Any, **kwargs: Any) -> TensorVariable:
         df, scale, n = _wishart_parameters(df, scale)
-        kwargs.setdefault("default_transform", CovarianceTransform(n, pt.eye(n), 0.0, 1.0))
+        kwargs.setdefault("default_transform", CovarianceTransform(np.eye(n), 1.0))
         return pm.CustomDist(name, df, scale, **_wishart_methods(n) | kwargs)
 
     @classmethod
@@ -116,7 +116,7 @@ def covariance(
             "logp": kernels.covariance_kernel,
             "class_name": "ImproperCovariance",
         }
-    methods["support_point"] = lambda *_: transform.C @ transform.C.mT
+    methods["support_point"] = lambda *_: pt.as_tensor(transform.C @ transform.C.T)
     return pm.CustomDist(name, df, scale, **methods, default_transform=transform, dims=dims)
 
 

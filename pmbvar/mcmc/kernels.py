@@ -1,7 +1,7 @@
 """The pieces from which every log density here is written.
 
 Each takes Sigma and factors it in the same way. PyTensor merges the identical operations, so a
-whole model holds one Cholesky decomposition and one triangular inverse, and compiles sooner.
+whole model holds one Cholesky decomposition and one triangular inverse.
 """
 
 import math

@@ -49,7 +49,7 @@ def add_constrained(
     data |= add_data(restriction.arrays(prior))
     location, proper = data["prior_location"], prior.proper_coefficients
     k, n = prior.location.shape
-    # Selecting by matrix products keeps the graph small.
+    # d and o select the restricted equations and the others.
     d, o = np.eye(n)[:, restriction.equations], np.eye(n)[:, restriction.others]
     Sigma_dd = d.T @ Sigma @ d
 

@@ -1,6 +1,5 @@
 """NUTS, by nutpie."""
 
-import math
 import sys
 import time
 import warnings
@@ -18,8 +17,8 @@ from threadpoolctl import threadpool_limits
 from pmbvar.core import checks, compat, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import thread_count
-from pmbvar.mcmc.compiler import density
-from pmbvar.mcmc.graph import Graph, no_compiler, require_pymc_model
+from pmbvar.mcmc.compiler import Compiled
+from pmbvar.mcmc.interpreter import no_compiler, require_pymc_model
 
 
 def sample(
@@ -35,8 +34,9 @@ def sample(
 ) -> compat.Draws:
     """Run NUTS on a PyMC model.
 
-    It is `pm.sample` with nutpie and the short tuning that whitened models need. A model's code
-    is compiled once in a process, and serves other data and prior settings of the same shape.
+    It uses nutpie, with the short tuning that whitened models need. The model's own graph and
+    gradient run on a routine that is compiled once for all models. Only a model with unusual
+    operations, such as a scan, is compiled by PyTensor.
 
     Parameters
     ----------
@@ -62,25 +62,28 @@ def sample(
         "chains": checks.integer("chains", chains, 1),
         "tune": checks.integer("tune", tune, 1),
         "target_accept": checks.probability("target_accept", target_accept),
-        "cores": min(chains, thread_count()) if cores is None else checks.integer("cores", cores, 1),
+        "cores": min(chains, thread_count())
+        if cores is None
+        else checks.integer("cores", cores, 1),
         "seed": int(checks.generator(random_seed).integers(2**63)),
         "progress_bar": progress.wanted(progressbar),
     }
-    graph = Graph.of(model)
-    if not math.isfinite(graph.logp_at_start()):
+
+    def announce(message: str) -> None:
+        if progressbar is not False:
+            print(message, file=sys.stderr, flush=True)
+
+    compiled = Compiled.of(model, announce)
+    if not np.isfinite(compiled.density()(compiled.start)[0]):
         raise ValueError(
             "The model's log density is not finite at its initial point, so NUTS cannot start. "
             "model.debug() shows which variable is at fault."
         )
-
-    def announce() -> None:
-        if progressbar is not False:
-            print("Compiling the model, which is done once for each shape...", file=sys.stderr)
-
-    code = _nutpie_model(density(graph, announce), graph.start)
     began = time.perf_counter()
     with threadpool_limits(1):  # the matrices are small, and the chains have the cores
-        trace = compat.groups_of(nutpie.sample(code, save_warmup=False, **settings))
+        trace = compat.groups_of(
+            nutpie.sample(_nutpie_model(compiled), save_warmup=False, **settings)
+        )
     seconds = time.perf_counter() - began
     positions, stats = trace["posterior"]["position"].values, trace["sample_stats"]
     if positions.shape[:2] != (chains, draws) or np.isnan(positions).any():
@@ -92,8 +95,12 @@ def sample(
             stacklevel=2,
         )
 
-    posterior = _labelled(model, graph.record(positions), ("chain", "draw"))
-    posterior.attrs = {"inference_library": "nutpie", "sampling_time": seconds, "tuning_steps": tune}
+    posterior = _labelled(model, compiled.record(positions), ("chain", "draw"))
+    posterior.attrs = {
+        "inference_library": "nutpie",
+        "sampling_time": seconds,
+        "tuning_steps": tune,
+    }
     with no_compiler():
         groups = {
             "posterior": posterior,
@@ -104,15 +111,25 @@ def sample(
     return compat.container({name: group for name, group in groups.items() if group.data_vars})
 
 
-def _nutpie_model(logp_and_gradient: Callable[[Array], Any], start: Array) -> Any:
-    """Return a model of one vector, whose chains start within 1 of `start`, as PyMC's do."""
+def _nutpie_model(compiled: Compiled) -> Any:
+    """Return a model of one vector, whose chains start within 1 of the start, as PyMC's do."""
+    start = compiled.start
+
+    def make_logp() -> Callable[[Array], tuple[float, Array]]:
+        density = compiled.density()
+
+        def logp_and_gradient(position: Array) -> tuple[float, Array]:
+            values = density(position)
+            return values[0], values[1:]
+
+        return logp_and_gradient
 
     def initial(seed: int) -> Array:
         return start + np.random.default_rng(seed).uniform(-1, 1, len(start))
 
     return from_pyfunc(
         ndim=len(start),
-        make_logp_fn=lambda: logp_and_gradient,
+        make_logp_fn=make_logp,
         make_expand_fn=lambda *seeds: lambda position: {"position": position},
         expanded_dtypes=[np.dtype("float64")],
         expanded_shapes=[start.shape],
@@ -121,7 +138,9 @@ def _nutpie_model(logp_and_gradient: Callable[[Array], Any], start: Array) -> An
     )
 
 
-def _labelled(model: pm.Model, arrays: dict[str, Array], leading: tuple[str, ...] = ()) -> xr.Dataset:
+def _labelled(
+    model: pm.Model, arrays: dict[str, Array], leading: tuple[str, ...] = ()
+) -> xr.Dataset:
     """Give arrays the dimensions and coordinates that their variables have in `model`."""
     variables, coords = {}, dict[str, Any]()
     for name, array in arrays.items():

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
+from pmbvar.core.checks import Array
 from pmbvar.mcmc import kernels
 
 
@@ -25,21 +26,21 @@ class CovarianceTransform(Transform):
     name = "whitened"
     ndim_supp = 2
 
-    def __init__(self, n: int, C: Any, log_det_C: Any, step: Any) -> None:
-        self.n, self.C, self.log_det_C, self.step = n, C, log_det_C, step
+    def __init__(self, C: Array, step: float) -> None:
+        self.n = n = len(C)
+        self.C, self.step = C, np.float64(step)
         rows, columns = np.tril_indices(n, -1)
         self.entries = np.concatenate([np.arange(n) * (n + 1), rows * n + columns])
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        n, scaled = self.n, value * self.step
-        entries = pt.switch(np.arange(len(self.entries)) < n, pt.exp(scaled), scaled)
-        # A product puts the entries in place, and compiles much sooner than indexing does.
-        A = pt.dot(entries, np.eye(n * n)[self.entries]).reshape((*tuple(value.shape)[:-1], n, n))
-        L = self.C @ A
+        n, batch, scaled = self.n, tuple(value.shape)[:-1], value * self.step
+        entries = pt.concatenate([pt.exp(scaled[..., :n]), scaled[..., n:]], axis=-1)
+        A = pt.zeros((*batch, n * n))[..., self.entries].set(entries).reshape((*batch, n, n))
+        L = pt.as_tensor(self.C) @ A
         return L @ L.mT
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        n, inverse = self.n, pt.linalg.inv(self.C)
+        n, inverse = self.n, pt.as_tensor(np.linalg.inv(self.C))
         A = kernels.factor(inverse @ value @ inverse.mT)
         entries = A.reshape((*tuple(value.shape)[:-2], n * n))[..., self.entries]
         free = pt.concatenate([pt.log(entries[..., :n]), entries[..., n:]], axis=-1)
@@ -49,7 +50,9 @@ class CovarianceTransform(Transform):
         # A -> A A' has Jacobian 2^n prod A_ii^(n - i), counting i from 0; the logs add one more.
         n, size = self.n, len(self.entries)
         powers = np.concatenate([np.arange(n + 1.0, 1, -1), np.zeros(size - n)])
-        constant = n * math.log(2) + (n + 1) * self.log_det_C + size * pt.log(self.step)
+        constant = (
+            n * math.log(2) + (n + 1) * np.linalg.slogdet(self.C)[1] + size * np.log(self.step)
+        )
         return constant + (powers * value).sum(axis=-1) * self.step
 
 
@@ -68,10 +71,10 @@ class CoefficientTransform(Transform):
     ndim_supp = 2
 
     def __init__(
-        self, centre: Any, spread: Any, log_det_spread: Any, given_centre: Any, L: Any
+        self, centre: Array, spread: Array, given_centre: Array | None, L: Array | None
     ) -> None:
-        self.centre, self.spread, self.log_det_spread = centre, spread, log_det_spread
-        self.given_centre, self.L = given_centre, L
+        self.centre, self.spread = pt.as_tensor(centre), pt.as_tensor(spread)
+        self.given_centre, self.L = given_centre, None if L is None else pt.as_tensor(L)
 
     def _frame(self, inputs: tuple[Any, ...]) -> tuple[TensorVariable, TensorVariable]:
         if self.L is not None:
@@ -92,5 +95,5 @@ class CoefficientTransform(Transform):
         return pt.linalg.solve_triangular(L, rows.mT, lower=True, b_ndim=2).mT
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        L = self._frame(inputs)[1]
-        return value.shape[-1] * self.log_det_spread + value.shape[-2] * kernels.log_diagonal(L)
+        (k, n), L = self.centre.type.shape, self._frame(inputs)[1]
+        return n * kernels.log_diagonal(self.spread) + k * kernels.log_diagonal(L)

@@ -6,8 +6,7 @@ import numpy as np
 
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Guess
-from pmbvar.core.linalg import invert_upper, log_det
-from pmbvar.mcmc.graph import swappable
+from pmbvar.core.linalg import invert_upper
 from pmbvar.mcmc.transforms import CoefficientTransform, CovarianceTransform
 
 
@@ -49,7 +48,7 @@ def covariance_transform(guess: Guess) -> CovarianceTransform:
     factor = np.linalg.cholesky(guess.covariance[order[:, None], order])
     step = max(guess.blocks[-1].law.df, 1.0) ** -0.5
     C = factor[np.argsort(order)]
-    return CovarianceTransform(len(order), *map(swappable, (C, log_det(factor), step)))
+    return CovarianceTransform(C, step)
 
 
 def coefficient_transform(guess: Guess, index: int, L: Array | None = None) -> CoefficientTransform:
@@ -65,4 +64,4 @@ def coefficient_transform(guess: Guess, index: int, L: Array | None = None) -> C
         H = spread @ law.root[:k, k:]
         earlier = [i for before in guess.blocks[:index] for i in before.equations]
         centre, given_centre = centre + H @ law.location[k:], H + guess.origin[:, earlier]
-    return CoefficientTransform(*map(swappable, (centre, spread, log_det(spread), given_centre, L)))
+    return CoefficientTransform(centre, spread, given_centre, L)

@@ -52,7 +52,7 @@ def check_density(
     -------
     A report with `.passed`, `.problems`, and a `.table` that has a row for each block.
     """
-    from pmbvar.mcmc.graph import natural_logp
+    from pmbvar.mcmc.interpreter import natural_logp
 
     exact = require_closed_form(exact)
     points = checks.integer("points", points, 2)
@@ -60,7 +60,9 @@ def check_density(
         tolerance = _TOLERANCE + exact._rounding
     tolerance = checks.number("tolerance", tolerance, above=0)
     probes = exact._probes(points, checks.generator(random_seed))
-    model_logp = natural_logp(model, next(iter(probes.values()))[0][0], exact._coords() if exact.var else {})
+    model_logp = natural_logp(
+        model, next(iter(probes.values()))[0][0], exact._coords() if exact.var else {}
+    )
 
     gaps = {
         block: np.array([model_logp(point) - logpdf for point, logpdf in pairs])
@@ -74,7 +76,9 @@ def check_density(
         for block, error in errors.items()
         if not error <= tolerance
     ]
-    notes = [f"Model logp minus log posterior: {constant:.8f}, within a tolerance of {tolerance:.2g}"]
+    notes = [
+        f"Model logp minus log posterior: {constant:.8f}, within a tolerance of {tolerance:.2g}"
+    ]
     if problems:
         notes = [f"Tolerance: {tolerance:.2g}"]
     if exact._log_marginal is None:
@@ -89,4 +93,6 @@ def check_density(
     table = pd.DataFrame({"error": errors, "tolerance": tolerance})
     table["passed"] = table["error"] <= tolerance
     table.attrs["constant"] = constant
-    return Report("Model density against the closed form", tuple(problems), tuple(notes), table, table)
+    return Report(
+        "Model density against the closed form", tuple(problems), tuple(notes), table, table
+    )

@@ -25,7 +25,9 @@ class Elements(NamedTuple):
         The determinant gathers the small shift that a wrong df leaves in every entry of Sigma.
         """
         B = exact._matrices("B", posterior["B"].transpose("chain", "draw", ...), B_DIMS)
-        Sigma = exact._matrices("Sigma", posterior["Sigma"].transpose("chain", "draw", ...), SIGMA_DIMS)
+        Sigma = exact._matrices(
+            "Sigma", posterior["Sigma"].transpose("chain", "draw", ...), SIGMA_DIMS
+        )
         regressors, series = labels(exact, names)
         rows, columns = np.tril_indices(len(series))
         parts = [
@@ -34,7 +36,10 @@ class Elements(NamedTuple):
             np.linalg.slogdet(Sigma)[1][..., None],
         ]
         index = [("B", f"B[{regressor}, {name}]") for regressor in regressors for name in series]
-        index += [("Sigma", f"Sigma[{series[i]}, {series[j]}]") for i, j in zip(rows, columns, strict=True)]
+        index += [
+            ("Sigma", f"Sigma[{series[i]}, {series[j]}]")
+            for i, j in zip(rows, columns, strict=True)
+        ]
         index += [("Sigma", "log|Sigma|")]
         for name in exact._extra_variables:
             extra = posterior[name].transpose("chain", "draw", ...)

@@ -1,0 +1,5 @@
+"""`python -m pmbvar`."""
+
+from pmbvar.cli import main
+
+raise SystemExit(main())

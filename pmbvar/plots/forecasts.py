@@ -1,0 +1,90 @@
+"""Fan charts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from pmbvar.analysis.responses import Names
+from pmbvar.core import checks
+from pmbvar.data import calendar, frames
+from pmbvar.data.linear import LinearModel
+from pmbvar.plots import style
+
+
+def plot_forecast(
+    x: xr.DataArray | xr.Dataset,
+    *,
+    history: Any = None,
+    last: int | None = None,
+    series: Names = None,
+    prob: style.Probabilities = None,
+    ax: Any = None,
+) -> Figure:
+    """Plot fan charts, a panel for each series.
+
+    Parameters
+    ----------
+    x : the result of `forecast`, or its summary
+    history : VAR or DataFrame, optional
+        The data to draw before the fan. Rows that overlap it show what then happened.
+    last : int, optional
+        How many periods of history to show, by default three times the forecast's and at least 20.
+    series : str or list of str, optional
+    prob : float or list of float, optional
+        The bands, by default 68% and 90%.
+    ax : Axes or array of Axes, optional
+        One for each panel.
+    """
+    summary = style.summary(x, prob, ("time", "series"), "forecast")
+    summary = style.select(summary, "series", "series", series)
+    dates, names = (
+        pd.Index(list(summary.get_index("time"))),
+        list(map(str, summary["series"].values)),
+    )
+    last = max(20, 3 * len(dates)) if last is None else checks.integer("last", last, 1)
+    past = None if history is None else _history(history, names, dates, last)
+
+    figure, axes = style.panels(len(names), ax, (3.5, 2.6))
+    for i, (panel, name) in enumerate(zip(axes, names, strict=True)):
+        part, where = summary.isel(series=i), style.time_axis(panel, dates)
+        entries = []
+        if past is not None:
+            when, values = style.time_axis(panel, past.index), past[name].to_numpy()
+            entries = [(panel.plot(when, values, color="0.15", lw=1.3, zorder=3)[0], "data")]
+            origin = int((past.index < dates[0]).sum()) - 1
+            if np.isfinite(values[origin]) and _adjacent(past.index[: origin + 1], dates):
+                # The fan opens from the last observation.
+                first = xr.full_like(part.isel(time=[0]), values[origin])
+                part, where = xr.concat([first, part], "time"), np.append(when[origin], where)
+        entries += style.fan(panel, where, part, style.COLORS[0])
+        panel.set_title(name, fontsize=10, **style.LITERAL)
+        panel.ticklabel_format(axis="y", useOffset=False)
+    style.legend(figure, entries, ax)
+    return figure
+
+
+def _history(history: Any, names: list[str], dates: pd.Index, last: int) -> pd.DataFrame:
+    if isinstance(history, LinearModel):
+        frame = history.data
+    else:
+        frame = frames.numeric_frame(history, "history", "y")
+        frame.index = calendar.regular(frame.index)
+    if absent := [name for name in names if name not in frame.columns]:
+        raise ValueError(f"history has no series {checks.listing(absent)}. Pass the VAR's data.")
+    try:
+        before, until = int((frame.index < dates[0]).sum()), int((frame.index <= dates[-1]).sum())
+    except (TypeError, ValueError):
+        before = until = 0
+    if not before:
+        raise ValueError(
+            f"history has no dates before the forecast's first, {calendar.label(dates[0])}. Pass "
+            f"the VAR that the forecast came from."
+        )
+    return frame.iloc[max(0, before - last) : until]
+
+
+def _adjacent(past: pd.Index, dates: pd.Index) -> bool:
+    return len(past) < 2 or bool(calendar.following(past, 1)[0] == dates[0])

@@ -1,0 +1,37 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import pmbvar as bv
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, max_examples=20, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def macro():
+    return bv.datasets.us_macro()
+
+
+@pytest.fixture
+def three(macro):
+    return macro[["gdp", "prices", "rate"]]
+
+
+@pytest.fixture
+def var(three):
+    return bv.VAR(three, 4)
+
+
+@pytest.fixture
+def draws(var):
+    return bv.Minnesota().posterior(var).sample(100, chains=2, random_seed=1)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,136 @@
+"""The constrained posterior against the Kronecker formulas of Bouscasse and Hong (2026)."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.linalg import inv
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import assert_distribution, assert_moments, flat
+
+import pmbvar as bv
+
+FIXED = {"L1.gdp": 0.4, "L1.rate": 0.0}
+ROWS, VALUES = [0, 2], np.array([0.4, 0.0])
+
+
+@pytest.fixture
+def growth(three):
+    return bv.VAR(three.diff()[1:45], 1)
+
+
+class Proposition:
+    """Propositions 1 and 2, term by term."""
+
+    def __init__(self, X, Y, df, df_dd):
+        k, n = X.shape[1], Y.shape[1]
+        self.X, self.Z, self.df, self.df_dd = X, Y.copy(), df, df_dd
+        self.Z[:, 0] -= X[:, ROWS] @ VALUES
+        self.F = np.delete(np.eye(n * k), ROWS, axis=1)
+        U = np.delete(np.eye(k), ROWS, axis=1)
+        Z, G = self.Z, X.T @ X
+        self.S = Z.T @ Z - Z.T @ X @ inv(G) @ X.T @ Z
+        self.R = Z[:, 0] @ X @ (inv(G) - U @ inv(U.T @ G @ U) @ U.T) @ X.T @ Z[:, 0]
+
+    def coefficients(self, Sigma):
+        F, X = self.F, self.X
+        Omega = inv(F.T @ np.kron(inv(Sigma), X.T @ X) @ F)
+        return Omega @ F.T @ np.kron(inv(Sigma), X.T) @ self.Z.ravel("F"), Omega
+
+    def logpdf(self, B, Sigma):
+        S, W, g = self.S, inv(inv(Sigma)[1:, 1:]), Sigma[0, 1:] / Sigma[0, 0]
+        return (
+            stats.multivariate_normal(*self.coefficients(Sigma)).logpdf(self.F.T @ B.ravel("F"))
+            + stats.multivariate_normal(S[0, 1:] / S[0, 0], W / S[0, 0]).logpdf(g)
+            + stats.invwishart(self.df, inv(inv(S)[1:, 1:])).logpdf(W)
+            + stats.invwishart(self.df_dd, S[0, 0] + self.R).logpdf(Sigma[0, 0])
+            - (len(Sigma) - 1) * np.log(Sigma[0, 0])
+        )
+
+
+@pytest.fixture(params=["jeffreys", "minnesota"])
+def pair(request, growth):
+    (T, k), n = growth.X.shape, 3
+    if request.param == "jeffreys":
+        paper = Proposition(growth.X, growth.Y, T - k, T - k + len(ROWS) - (n - 1))
+        return bv.Constrained(bv.WeakNIW(), FIXED).posterior(growth), paper
+    repeats, df = 2, n * 2 - (n + 1)
+    prior = bv.DummyObservations(own_lag=0.2, const_var=9, covariance_reps=repeats, df=df)
+    X, Y = (prior.rows(growth)[side].to_numpy(copy=True) for side in "XY")
+    Y[ROWS, 0] = X[ROWS, ROWS] * VALUES
+    paper = Proposition(
+        np.vstack([X, growth.X]), np.vstack([Y, growth.Y]), T + df, T + df - (n - 1)
+    )
+    return bv.Constrained(prior, FIXED).posterior(growth), paper
+
+
+def test_the_density_is_the_papers(pair):
+    posterior, paper = pair
+    draws = posterior.sample(5, chains=1, random_seed=0).posterior
+    for B, Sigma in zip(flat(draws["B"]), flat(draws["Sigma"]), strict=True):
+        assert posterior.logpdf(B, Sigma) == pytest.approx(paper.logpdf(B, Sigma), abs=1e-9)
+    assert posterior.logpdf(B + 1e-6, Sigma) == -np.inf
+
+
+def test_the_draws_are_the_papers(pair):
+    posterior, paper = pair
+    draws = posterior.sample(1500, random_seed=0).posterior
+    B, Sigma, S = flat(draws["B"]), flat(draws["Sigma"]), paper.S
+    assert (B[:, ROWS, 0] == VALUES).all()
+    standard = []
+    for b, sigma in zip(B, Sigma, strict=True):
+        mean, Omega = paper.coefficients(sigma)
+        standard.append(np.linalg.solve(np.linalg.cholesky(Omega), paper.F.T @ b.ravel("F") - mean))
+    assert_moments(np.array(standard), np.zeros(10), np.eye(10))
+    assert_distribution((S[0, 0] + paper.R) / Sigma[:, 0, 0], stats.chi2(paper.df_dd).cdf)
+    W, g = inv(inv(Sigma)[:, 1:, 1:]), Sigma[:, 0, 1] / Sigma[:, 0, 0]
+    assert_distribution(inv(inv(S)[1:, 1:])[0, 0] / W[:, 0, 0], stats.chi2(paper.df - 1).cdf)
+    assert_distribution((g - S[0, 1] / S[0, 0]) / np.sqrt(W[:, 0, 0] / S[0, 0]), stats.norm.cdf)
+
+
+def test_any_equation_is_the_first_of_a_reordered_system(three):
+    prior = bv.Constrained(bv.Minnesota(), {"L1.gdp": 0.1}, equation="rate")
+    last = prior.posterior(bv.VAR(three, 2))
+    first = bv.Constrained(bv.Minnesota(), {"L1.gdp": 0.1}).posterior(
+        bv.VAR(three.iloc[:, ::-1], 2)
+    )
+    assert last.logpdf(**first.mean()) == pytest.approx(first.logpdf(**first.mean()))
+    assert last.log_marginal_likelihood() == pytest.approx(first.log_marginal_likelihood())
+
+
+def test_linear_restrictions_on_a_block_hold_in_every_draw(var):
+    R = pd.DataFrame([[1, 1, 0], [2, 2, 0], [0, 3, -1]], columns=["L1.gdp", "L2.gdp", "const"])
+    c = np.array([[1, 0], [2, 0], [0.5, 4]])
+    prior = bv.Constrained(bv.Minnesota(), (R, c), equation=["rate", "gdp"])
+    B = prior.posterior(var).sample(50, random_seed=0).posterior["B"]
+    B = flat(B.sel(regressor=list(R), equation=["rate", "gdp"]))
+    assert np.abs(R.to_numpy() @ B - c).max() < 1e-12
+    assert B.std(axis=0).min() > 1e-3
+
+
+def test_restricting_every_equation_drops_the_regressor(three):
+    prior = bv.Constrained(bv.Minnesota(), {"const": 0}, equation=list(three))
+    restricted = prior.posterior(bv.VAR(three, 2))
+    dropped = bv.Minnesota().posterior(bv.VAR(three, 2, constant=False))
+    assert_allclose(restricted.mean()["B"][:-1], dropped.location, atol=1e-10)
+    assert restricted.log_marginal_likelihood() == pytest.approx(dropped.log_marginal_likelihood())
+
+
+@pytest.mark.parametrize(
+    ("restrictions", "equation", "message"),
+    [
+        ({"L1.gpd": 1}, None, "Did you mean 'L1.gdp'"),
+        ({"L1.gdp": 1}, "debt", "equation has the unknown name 'debt'"),
+        ({"L1.gdp": np.nan}, None, "finite"),
+        ({"L1.gdp": [1, 2]}, None, "2 values for the 1 series"),
+        ({}, None, "empty"),
+        ("L1.gdp", None, "must be a dict"),
+        ((np.eye(13)[[0, 0]], [1, 2]), None, "contradict each other.*'L1.gdp'"),
+        ((np.eye(12), np.zeros(12)), None, "12 columns"),
+        ((np.eye(13), [1, 2]), None, "an entry for each row"),
+        ((np.zeros(13), [0]), None, "restricts nothing"),
+    ],
+)
+def test_bad_restrictions(var, restrictions, equation, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        bv.Constrained(bv.WeakNIW(), restrictions, equation=equation).posterior(var)
