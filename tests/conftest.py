@@ -35,3 +35,10 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _only_the_tape(request, monkeypatch):
+    """Fail at once if a model would need PyTensor's slow compiler."""
+    if request.node.get_closest_marker("mcmc") and "pytensor_compiles" not in request.node.name:
+        monkeypatch.setattr("pmbvar.mcmc.compiler._jitted", lambda *_: pytest.fail("off the tape"))

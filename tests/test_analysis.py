@@ -172,3 +172,10 @@ def test_part_of_the_draws_will_do(draws):
 def test_bad_arguments(draws, call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(draws)
+
+
+def test_forecasts_are_selected_by_date(draws):
+    paths = bv.forecast(draws, 5, random_seed=0)
+    assert len(az.summary(paths.sel(time=slice("2010Q1", "2010Q2")))) == 6
+    assert paths.sel(time="2010Q1").equals(paths.sel(time=pd.Period("2010Q1")))
+    assert isinstance(bv.summarize(paths)["median"].to_pandas().index, pd.PeriodIndex)

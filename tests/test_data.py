@@ -70,7 +70,7 @@ def put(frame, value):
     [
         (lambda d: put(d, np.inf), "'rate' is infinite at 1970Q2"),
         (lambda d: put(d, "n/a"), "'rate' holds 'n/a' at 1970Q2"),
-        (lambda d: put(d.astype(str), "."), "'rate' holds '.' at 1970Q2"),
+        (lambda d: put(d.astype({"rate": str}), "."), "'rate' holds '.' at 1970Q2"),
         (lambda d: d.reset_index(), "'date' holds .* make it the index"),
         (lambda d: d.assign(rate=d.rate + 1j), "'rate' holds .* not a number"),
         (lambda d: d[["gdp", "gdp"]], "several columns named 'gdp'"),

@@ -35,7 +35,9 @@ GRAPHS = {
     "squashing": lambda x: pt.sigmoid(x) + pt.softplus(40 * x) + pt.tanh(x) + pt.sign(x) * x,
     "extremes": lambda x: pt.maximum(x, x[::-1]) + 2 * pt.minimum(x, 0.3),
     "logic": lambda x: pt.switch(((x > 0) & ~(x >= 1)) | (x < -1) | pt.eq(x, x[0]), x, x**2),
-    "tests": lambda x: x * pt.isnan(pt.log(x)) + x * pt.isinf(1 / (x - x[0])) + x * pt.neq(x, x[1]),
+    "tests": lambda x: (
+        x * pt.isnan(pt.log(x)) + x * pt.isinf(pt.switch(x > 0, np.inf, x)) + x * pt.neq(x, x[1])
+    ),
     "all_any": lambda x: x * pt.all(x[:2] <= 0.5) + x**2 * pt.any(x[:2] > 0),
     "sums": lambda x: x.reshape((2, 3, 2)).sum((0, 2)) ** 2 + x.reshape((4, 3)).cumsum(0) ** 2,
     "indexing": lambda x: x[[0, 0, 5]] ** 2 * x.reshape((3, 4))[[0, 2, 2], [1, 3, 3]] * x[2:8:2],

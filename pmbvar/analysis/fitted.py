@@ -77,9 +77,7 @@ class Fitted:
     def labelled(self, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
         """Give `values` (chains * draws, ...) their chains, draws and `coords`, in order."""
         coords = {dim: self.parameters[dim].values for dim in ("chain", "draw")} | coords
-        return xr.DataArray(
-            values.reshape(self.shape + values.shape[1:]), coords, tuple(coords), name=name
-        )
+        return container.labelled(name, values.reshape(self.shape + values.shape[1:]), coords)
 
 
 def cholesky(Sigma: Array) -> Array:

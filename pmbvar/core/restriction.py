@@ -48,7 +48,7 @@ class Restriction:
         particular[tied] = solve_upper(triangle[:rank, :rank], Q[:, :rank].T @ c)
         broken = np.flatnonzero(np.abs(R @ particular - c).max(axis=1) > 1e-10 * np.abs(c).max())
         if broken.size:
-            involved = [regressors[j] for j in np.flatnonzero(R[broken].any(axis=0))]
+            involved = [regressors[j] for j in np.flatnonzero(R[broken].any(axis=0)).tolist()]
             raise ValueError(
                 f"The restrictions contradict each other: no coefficients satisfy rows "
                 f"{broken.tolist()} of R b = c (on {listing(involved) or 'no regressor'}). "

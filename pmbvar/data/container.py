@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from pmbvar.core.checks import Array
 from pmbvar.data import calendar
@@ -72,6 +73,19 @@ def dataset(variables: Variables, coords: Mapping[str, Any]) -> xr.Dataset:
     """Label `variables` with those of `coords` that they use."""
     used = {dim for dims, _ in variables.values() for dim in dims}
     return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
+
+
+def labelled(name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
+    """Return a result for users, with the dimensions `coords` in order."""
+    result = xr.DataArray(values, dims=tuple(coords), name=name)
+    for dim, labels in coords.items():
+        if isinstance(labels, pd.PeriodIndex):
+            # Declared as objects, because az.summary fails on pandas' own dtype for periods.
+            index = PandasIndex(labels, dim, coord_dtype=np.dtype(object))
+            result = result.assign_coords(xr.Coordinates.from_xindex(index))
+        else:
+            result.coords[dim] = labels if isinstance(labels, list) else (dim, labels)
+    return result
 
 
 def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:

@@ -53,8 +53,8 @@ def _as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
         return data.to_frame(f"{prefix}1" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame | Mapping):
         return pd.DataFrame(data)
-    if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
     array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
     if array.ndim not in (1, 2):
         raise TypeError(

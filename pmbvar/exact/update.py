@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,16 @@ from pmbvar.exact import conjugate
 from pmbvar.exact.system import System
 
 
+class _Plan(NamedTuple):
+    """The regression of `equations` on the regressors `columns` and the series `given`."""
+
+    equations: list[int]
+    columns: list[int]
+    given: list[int]
+    root: Array
+    df: float
+
+
 @dataclass(frozen=True, eq=False)
 class Update:
     """Bayes' rule for `prior`, whose mean must already satisfy `restriction`."""
@@ -28,45 +39,40 @@ class Update:
         root = conjugate.stack(self.prior, X, Y)
         k, n = self.prior.location.shape
         df = conjugate.updated_df(self.prior, len(Y))
-        restriction = self.restriction
-        if restriction is None:
-            plans = [(list(range(n)), list(range(k)), [], root, df)]
-        else:
-            # The restricted equations regress on the free regressors, and the others on all of
-            # X and on the restricted series. A flat prior gets back a df for each restriction.
-            tied, others, free = restriction.equations, restriction.others, restriction.free
-            regressors, series = root[:, :k], root[:, k:]
-            first = triangular_root(np.hstack([regressors @ restriction.basis, series[:, tied]]))
-            first_df = df - len(others) + self.prior.flat * (k - len(free))
-            plans = [(tied, free, [], first, first_df)]
-            if others:
-                second = triangular_root(np.hstack([regressors, series[:, tied + others]]))
-                plans.append((others, list(range(k)), tied, second, df))
-
-        if var is not None:
-            self._require_observations(
-                var, [(len(plan[0]), len(plan[3]), plan[4]) for plan in plans]
-            )
+        plans = self._plans(root, k, n, df)
+        if var is not None and not self.prior.proper:
+            self._require_posterior(plans, var)
         blocks = []
-        for equations, columns, given, block_root, block_df in plans:
-            if var is not None and not self.prior.proper:
-                names = [var.regressors[j] for j in columns]
-                require_rank(block_root, names + [var.series[i] for i in given + equations])
-            law = conjugate.regress(block_root, len(columns) + len(given), block_df)
-            if restriction is not None and not given:
-                blocks.append(Block(equations, law, restriction.free, restriction.basis))
+        for plan in plans:
+            law = conjugate.regress(plan.root, len(plan.columns) + len(plan.given), plan.df)
+            if self.restriction is not None and not plan.given:
+                blocks.append(Block(plan.equations, law, plan.columns, self.restriction.basis))
             else:
-                blocks.append(Block(equations, law))
+                blocks.append(Block(plan.equations, law))
         return System(self.prior.location, blocks)
 
-    def _require_observations(self, var: LinearModel, blocks: list[tuple[int, int, float]]) -> None:
-        """Take each block's equations, columns and df, and refuse a sample too short for them."""
-        T = len(var.Y)
+    def _plans(self, root: Array, k: int, n: int, df: float) -> list[_Plan]:
+        if self.restriction is None:
+            return [_Plan(list(range(n)), list(range(k)), [], root, df)]
+        # The restricted equations regress on the free regressors, and the others on all of X and
+        # on the restricted series. A flat prior gets back a df for each restriction.
+        tied, others = self.restriction.equations, self.restriction.others
+        free, regressors, series = self.restriction.free, root[:, :k], root[:, k:]
+        first = triangular_root(np.hstack([regressors @ self.restriction.basis, series[:, tied]]))
+        plans = [_Plan(tied, free, [], first, df - len(others) + self.prior.flat * (k - len(free)))]
+        if others:
+            second = triangular_root(np.hstack([regressors, series[:, tied + others]]))
+            plans.append(_Plan(others, list(range(k)), tied, second, df))
+        return plans
+
+    def _require_posterior(self, plans: list[_Plan], var: LinearModel) -> None:
+        """Refuse data that are too few, or collinear, to make an improper prior integrable."""
         prior_rows = sum(int(r.any(axis=1).sum()) for r in (self.prior.root, self.prior.scale_root))
-        needed = max(
-            max(T + math.floor(m - 1 - df) + 1, columns - prior_rows) for m, columns, df in blocks
-        )
-        require_observations(var, needed)
+        for_df = max(len(var.Y) + math.floor(len(p.equations) - p.df) for p in plans)
+        require_observations(var, max(for_df, len(plans[-1].root) - prior_rows))
+        for plan in plans:
+            names = [var.regressors[j] for j in plan.columns]
+            require_rank(plan.root, names + [var.series[i] for i in plan.given + plan.equations])
 
     def log_marginal_likelihood(self, posterior: System, observations: int) -> float | None:
         """Return log p(Y), the ratio of the two normalisers, or None under an improper prior."""

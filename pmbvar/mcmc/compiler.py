@@ -115,8 +115,12 @@ def _function(
         return lower(position, outputs, example)
     except UnsupportedError as lacking:
         announce(f"Compiling the model with PyTensor, for {lacking}: this can take minutes.")
-    joined = pt.concatenate([pt.ravel(x).astype("float64") for x in outputs])
+        return _jitted(position, outputs), interpret([position], outputs)(example)
+
+
+def _jitted(position: TensorVariable, outputs: list[TensorVariable]) -> Maker:
+    joined = pt.concatenate([x.ravel().astype("float64") for x in outputs])
     function = pm.pytensorf.compile([position], joined, mode="NUMBA", on_unused_input="ignore")
     data = [x.get_value() for x in function.get_shared()]
     jitted = function.vm.jit_fn
-    return lambda: lambda x: jitted(x, *data)[0], interpret([position], outputs)(example)
+    return lambda: lambda x: jitted(x, *data)[0]

@@ -73,10 +73,14 @@ def _name(op: object) -> str:
     return type(op).__name__
 
 
+def _is_nested(op: object) -> bool:
+    return isinstance(op, OpFromGraph) and _name(op) != "AllocDiag"
+
+
 def _inlined(outputs: Sequence[Variable]) -> FunctionGraph:
     """Return the graph with the operations that are graphs themselves spelt out."""
     graph = FunctionGraph(outputs=list(outputs), clone=True, copy_inputs=False, copy_orphans=False)
-    while nested := [node for node in graph.toposort() if isinstance(node.op, OpFromGraph)]:
+    while nested := [node for node in graph.toposort() if _is_nested(node.op)]:
         for node in nested:
             inner = node.op.fgraph
             inner = inner.unfreeze() if hasattr(inner, "unfreeze") else inner
@@ -234,6 +238,9 @@ class _Step:
         tape, name = self.tape, _name(op)
         if name == "Dot":
             return tape.matmul(*self.cells())
+        if name == "AllocDiag":  # it fills with 0, so the cells are counted from 1
+            placed = _evaluate(self.node, [self.cells()[0] + 1.0])[0].astype(int)
+            return np.where(placed > 0, placed - 1, tape.constant(0))
         if name == "Cholesky":
             (a,) = self.cells()
             return tape.cholesky(a) if op.lower else tape.cholesky(a.mT).mT

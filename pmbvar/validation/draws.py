@@ -96,13 +96,14 @@ def validate(
                 f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()[1]}. Tune "
                 f"and sample for longer."
             )
-    stats = compat.groups_of(mcmc).get("sample_stats", {})
+    stats = compat.groups_of(mcmc).get("sample_stats", xr.Dataset())
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     if divergences:
         problems.append(f"{plural(divergences, 'divergence')}: raise target_accept or tune.")
 
     notes = (
-        f"{plural(chains, 'chain')} of {plural(length, 'draw')}, {plural(divergences, 'divergence')}",
+        f"{plural(chains, 'chain')} of {plural(length, 'draw')}, "
+        f"{plural(divergences, 'divergence')}",
         f"{tests} comparisons, each allowed {limit:.2f} Monte Carlo errors, for a false-alarm "
         f"rate of at most {false_alarm:.2g}",
     )
