@@ -11,6 +11,14 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "data.var": ["VAR"],
+    "data.vecm": ["VECM"],
+    "data.regression": ["Regression"],
+    "data.files.reader": ["read_data"],
+    "priors.sims": ["Sims"],
+    "priors.recursive": ["Recursive"],
+    "priors.recursive_minnesota": ["RecursiveMinnesota"],
+    "analysis.forms": ["companion_form", "recursive_form", "unconditional_mean"],
+    "analysis.comparison": ["compare_lags"],
     "priors.weak": ["WeakNIW"],
     "priors.uniform_irf": ["UniformIRF"],
     "priors.minnesota": ["Minnesota"],
@@ -36,7 +44,7 @@ _MODULES = {
 }
 _HOMES = {name: f"pmbvar.{module}" for module, names in _MODULES.items() for name in names}
 
-_SUBMODULES = ["datasets"]
+_SUBMODULES = ["datasets", "dynare"]
 
 __all__ = sorted([*_HOMES, *_SUBMODULES])
 

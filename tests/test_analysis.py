@@ -160,6 +160,7 @@ def test_part_of_the_draws_will_do(draws):
         (lambda d: bv.irf(d, 4, shocks="rates"), "Did you mean 'rate'"),
         (lambda d: bv.irf(d.posterior["B"], 4), "Pass their whole result"),
         (lambda d: bv.irf(d.isel(equation=[0, 1]), 4), "Select from the result"),
+        (lambda d: bv.forecast(d.sel(date=slice("1990Q1", None)), 1), "replaced or cut"),
         (lambda d: bv.identify(d, "cholesky"), r"Cholesky\(\)"),
         (lambda d: bv.identify(d, bv.Cholesky(["gdp", "rate"])), "add 'prices'"),
         (lambda d: bv.forecast(d, 2, exog=pd.Series([1, 2])), "no exogenous regressors"),

@@ -108,6 +108,13 @@ def test_linear_restrictions_on_a_block_hold_in_every_draw(var):
     assert B.std(axis=0).min() > 1e-3
 
 
+def test_labelled_values_go_by_their_labels(var):
+    R = pd.DataFrame({"L1.gdp": [1, 0], "const": [0, 1]}, ["slope", "level"])
+    c = pd.DataFrame({"rate": [3, 0], "gdp": [4, 1]}, ["level", "slope"])
+    B = bv.Constrained(bv.Minnesota(), (R, c), equation=["gdp", "rate"]).posterior(var).mean()["B"]
+    assert_allclose(B.sel(regressor=list(R), equation=["gdp", "rate"]), [[1, 0], [4, 3]])
+
+
 def test_restricting_every_equation_drops_the_regressor(three):
     prior = bv.Constrained(bv.Minnesota(), {"const": 0}, equation=list(three))
     restricted = prior.posterior(bv.VAR(three, 2))

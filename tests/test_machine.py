@@ -39,6 +39,7 @@ GRAPHS = {
         x * pt.isnan(pt.log(x)) + x * pt.isinf(pt.switch(x > 0, np.inf, x)) + x * pt.neq(x, x[1])
     ),
     "all_any": lambda x: x * pt.all(x[:2] <= 0.5) + x**2 * pt.any(x[:2] > 0),
+    "boolean_sum": lambda x: x * ((x > 0.2) + (x[::-1] > 0.2)),
     "sums": lambda x: x.reshape((2, 3, 2)).sum((0, 2)) ** 2 + x.reshape((4, 3)).cumsum(0) ** 2,
     "indexing": lambda x: x[[0, 0, 5]] ** 2 * x.reshape((3, 4))[[0, 2, 2], [1, 3, 3]] * x[2:8:2],
     "updates": lambda x: x[[1, 1, 4]].inc(x[:3] ** 2)[5:7].set(x[0]) ** 2,
@@ -58,7 +59,7 @@ def test_values_and_gradients(build):
     x, rng = pt.vector(shape=(12,)), np.random.default_rng(0)
     with no_compiler():
         outputs = [build(x), pytensor.grad(build(x).sum(), x)]
-        ours = lowering.lower(x, outputs, rng.standard_normal(12))[0]()
+        ours = lowering.lower(x, outputs, rng.standard_normal(12))()
     theirs = interpret([x], outputs)
     for point in rng.standard_normal((8, 12)):
         with np.errstate(all="ignore"):
@@ -85,6 +86,19 @@ def test_a_broken_parameter_check_gives_minus_infinity():
     density = Compiled.of(model, print).density()
     assert np.isfinite(density(np.array([2.0]))[0])
     assert density(np.array([-2.0]))[0] == -np.inf
+
+
+def test_a_shape_that_depends_on_the_position_is_not_frozen():
+    x = pt.vector(shape=(4,))
+    with no_compiler(), pytest.raises(lowering.UnsupportedError):
+        lowering.lower(x, [x[x > 0].size * 1.0], np.ones(4))
+
+
+def test_a_start_close_to_the_edge_of_the_support():
+    with pm.Model() as model:
+        pm.Normal("y", 0, pm.Normal("sd", 0.02, 0.005, shape=3), observed=[0.01, 0.02, 0.03])
+    compiled = Compiled.of(model, print)
+    assert np.isfinite(compiled.density()(compiled.start)).all()
 
 
 def test_a_wrong_instruction_is_noticed(monkeypatch):

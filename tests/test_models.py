@@ -16,6 +16,12 @@ pytestmark = pytest.mark.mcmc
 
 SUM = np.eye(13)[[0, 3]].sum(axis=0)
 EVERY_PRIOR = FIVE_PRIORS | {
+    "sims": bv.Sims(lambda_=-2, train=12),
+    "sims_flat": bv.Sims(flat=True),
+    "recursive": bv.Recursive(),
+    "recursive_limit": bv.Recursive(diffuse="limit"),
+    "recursive_proper": bv.Recursive(0.1, 0.5, c0=3, d0=2),
+    "recursive_minnesota": bv.RecursiveMinnesota(),
     "limit": bv.WeakNIW("limit"),
     "niw": bv.NIW(0.1, np.eye(13) + 0.5, np.eye(3) + 0.3, 3.5),
     "singular": bv.NIW(0.1, np.ones((13, 13)), np.zeros(3), 0),
@@ -56,6 +62,12 @@ def test_the_density_is_the_closed_forms(var, prior):
 def test_one_series_and_one_lag_in_any_units(three, prior, units):
     var = bv.VAR(three["rate"] * units, 1)
     assert bv.check_density(prior.model(var), prior.posterior(var)).passed
+
+
+@each({"weak": bv.WeakNIW(), "niw": bv.NIW(0.0, np.ones(7), np.ones(3), 5)})
+def test_the_other_linear_models(macro, three, prior):
+    for var in (bv.VECM(three, 2), bv.Regression(three[1:], macro.shift()[1:])):
+        assert bv.check_density(prior.model(var), prior.posterior(var)).passed
 
 
 def test_check_density_finds_the_wrong_block(var):
@@ -203,3 +215,25 @@ def test_predictive_log_likelihood_and_loo(var, prior, route):
 def test_parts_need_a_base_model(var):
     with pm.Model(), pytest.raises(TypeError, match="base_model"):
         bv.Minnesota().add_parameters(var)
+
+
+def test_parts_need_the_same_data(three, var):
+    with bv.base_model(var), pytest.raises(ValueError, match="does not hold the data"):
+        bv.Minnesota().add_parameters(bv.VAR(three.iloc[:, ::-1], 4))
+
+
+def test_predictive_draws_never_come_from_the_prior(var):
+    draws = bv.Minnesota(0.1).posterior(var).sample(20, chains=1, random_seed=0)
+    y = pm.sample_posterior_predictive(
+        draws, bv.Minnesota().model(var), progressbar=False, random_seed=0
+    )
+    assert np.std(y.posterior_predictive["y"].values - var.Y) < 2
+
+
+def test_interventions_and_replaced_data(var):
+    model = bv.Minnesota().model(var)
+    fixed = bv.sample(pm.do(model, {"Sigma": 4 * np.eye(3)}), 5, tune=50, random_seed=0)
+    assert_allclose(bv.irf(fixed, 0)[0, 0, 0], 2 * np.eye(3))
+    pm.set_data({"Y": var.Y + 1}, model=model)
+    with pytest.raises(ValueError, match="replaced or cut"):
+        bv.forecast(bv.sample(model, 5, tune=50, random_seed=0), 1)

@@ -24,6 +24,20 @@ def test_three_series_in_levels(var, prior):
     assert_agrees(prior.model(var), prior.posterior(var))
 
 
+@each(
+    {"sims": bv.Sims(train=10), "recursive": bv.Recursive(), "asymmetric": bv.RecursiveMinnesota()}
+)
+def test_the_other_priors(three, prior):
+    var = bv.VAR(three, 2)
+    assert_agrees(prior.model(var), prior.posterior(var))
+
+
+def test_the_other_linear_models(macro, three):
+    regression = bv.Regression(three, macro[["unemp", "money"]].assign(const=1))
+    for prior, var in ((bv.Minnesota(), bv.VECM(three, 2)), (bv.WeakNIW(), regression)):
+        assert_agrees(prior.model(var), prior.posterior(var))
+
+
 def test_seven_series(macro):
     var = bv.VAR(macro, 4)
     assert_agrees(bv.Minnesota().model(var), bv.Minnesota().posterior(var))

@@ -136,6 +136,8 @@ def test_niw_refuses_labels_in_another_order(var):
     location = pd.DataFrame(0.0, var.regressors[::-1], var.series)
     with pytest.raises(ValueError, match="location is labelled 'const'"):
         bv.NIW(location, np.ones(13), np.ones(3), 5).posterior(var)
+    with pytest.raises(ValueError, match="location is labelled 'const'"):
+        bv.NIWPosterior(location, np.ones(13), np.ones(3), 5, var=var)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Draws of B and Sigma, with their data, taken out of any container."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -36,6 +37,11 @@ class Fitted:
         for dim in ("draw", "chain"):
             if dim not in parameters.dims:
                 parameters = parameters.expand_dims(dim)
+        # pm.do and pm.observe turn a parameter into data.
+        for name, fixed in product(("B", "Sigma"), ("constant_data", "observed_data")):
+            if name not in parameters and name in groups.get(fixed, ()):
+                sample = {dim: parameters[dim].values for dim in ("chain", "draw")}
+                parameters = parameters.assign({name: groups[fixed][name].expand_dims(sample)})
         return cls(groups, group, parameters, var)
 
     @property

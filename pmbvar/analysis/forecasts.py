@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pmbvar.analysis.explosive import warn_if_distorted
@@ -14,8 +13,8 @@ from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.dynamics import propagate
-from pmbvar.data import calendar, container, frames
-from pmbvar.data.var import Autoregression, dated_like
+from pmbvar.data import calendar, container
+from pmbvar.data.var import future_exog
 
 ErrorSampler: TypeAlias = Callable[[xr.Dataset, int, np.random.Generator], Any]
 
@@ -60,7 +59,7 @@ def forecast(
     var, B = fitted.var, fitted.B
     n, p = len(var.series), var.lags
     dates = calendar.following(var._data.index, steps)
-    terms = var._terms(len(var._data) + np.arange(steps), _future_exog(var, exog, dates))
+    terms = var._terms(len(var._data) + np.arange(steps), future_exog(var, exog, dates))
     errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
     Sigma = fitted.Sigma if errors is None and _is_gaussian(fitted, shocks) else None
     lags, start = var._lag_matrices(B), var._data.to_numpy()[-p:]
@@ -107,24 +106,3 @@ def _own_errors(fitted: Fitted, draw: ErrorSampler, steps: int, rng: np.random.G
             f"{errors.shape}."
         )
     return errors.reshape(-1, *shape[2:])
-
-
-def _future_exog(var: Autoregression, exog: Any, dates: pd.Index) -> Array | None:
-    if var._exog is None:
-        if exog is not None:
-            raise ValueError("exog was given, but the VAR has no exogenous regressors. Omit it.")
-        return None
-    names = var._exog.columns.tolist()
-    span = f"{calendar.label(dates[0])} to {calendar.label(dates[-1])}"
-    remedy = f"Pass exog with {checks.listing(names)} for {span}."
-    if exog is None:
-        raise ValueError(f"The forecast needs future values of the exogenous regressors. {remedy}")
-    frame = dated_like(exog, dates, "exog")
-    if frames.has_names(exog):
-        if absent := [name for name in names if name not in frame.columns]:
-            raise ValueError(f"exog has no column {checks.listing(absent)}. {remedy}")
-        frame = frame[names]
-    if frame.shape[1] != len(names):
-        raise ValueError(f"exog has {frame.shape[1]} columns and no names. {remedy}")
-    frames.require_complete(frame.set_axis(names, axis="columns"), "exog", remedy)
-    return frame.to_numpy()

@@ -18,6 +18,12 @@ def parser() -> argparse.ArgumentParser:
     summary = "fit a BVAR to US data by both routes, compare them, and plot the results"
     demo = commands.add_parser("demo", help=summary, description=summary)
     _add_output(demo, "pmbvar-demo")
+
+    summary = "run the BVAR commands of a Dynare .mod file"
+    dynare = commands.add_parser("dynare", help=summary, description=summary)
+    dynare.add_argument("file", type=Path, metavar="FILE.mod")
+    dynare.add_argument("--seed", type=int, default=0, help="random seed (default: 0)")
+    _add_output(dynare, "FILE-bvar")
     return top
 
 

@@ -1,19 +1,18 @@
 """`pmbvar demo`: one BVAR, by closed form and by NUTS."""
 
 import argparse
-from functools import partial
 
 import pandas as pd
 
 import pmbvar as bv
 from pmbvar.cli import output
-
-say = partial(print, flush=True)
+from pmbvar.cli.output import say
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Fit, plot and validate."""
-    folder = output.prepare_folder(arguments, ["responses.png", "forecast.png", "validation.png"])
+    folder = output.choose_folder(arguments, ["responses.png", "forecast.png", "validation.png"])
+    folder.mkdir(parents=True, exist_ok=True)
     output.headless()
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=4)
     prior = bv.Minnesota(tightness=0.2)

@@ -1,14 +1,19 @@
 """The folder that a command writes to. Nothing in it is replaced unasked."""
 
 import argparse
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+say = partial(print, flush=True)
 
-def prepare_folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path:
-    """Create the folder for the files `names`, before any work is done."""
+
+def choose_folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path:
+    """Return the folder for the files `names`. Call it before any work is done."""
 
     def taken(folder: Path) -> list[str]:
         return [] if arguments.overwrite else [name for name in names if (folder / name).exists()]
@@ -24,8 +29,34 @@ def prepare_folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path:
             f"{folder} already holds {', '.join(clashes)}. Choose another --output, or pass "
             f"--overwrite."
         )
-    folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+@contextmanager
+def writing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Yield a scratch folder, whose files replace the earlier results once all are written."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+        yield Path(scratch)
+        for name in names:
+            if (Path(scratch) / name).exists():
+                (Path(scratch) / name).replace(folder / name)
+            else:  # left from an earlier run, it would pass for one of this run's results
+                (folder / name).unlink(missing_ok=True)
+
+
+def write_csv(table: Any, path: Path) -> None:
+    """Write a table with its index, so that a spreadsheet shows text as text."""
+
+    def literal(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    table = table.reset_index()
+    table = table.astype(object).map(literal).rename(columns=literal)
+    # Excel takes a file for UTF-8 only if it starts with the mark, which plain files are spared.
+    text = table.to_csv(index=False, lineterminator="\n")
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
 
 
 def headless() -> None:

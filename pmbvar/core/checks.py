@@ -1,8 +1,10 @@
 """Checks of arguments, with errors that name the argument and the remedy."""
 
 import difflib
+import json
 import math
 import numbers
+import secrets
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -120,3 +122,12 @@ def positions(argument: str, wanted: Any, known: Sequence[str]) -> list[int]:
                 f"{argument} has the unknown name {name!r}.{hint} Choose from {listing(known)}."
             )
     return [index[name] for name in names]
+
+
+def recorded_generator(random_seed: Seed) -> tuple[np.random.Generator, dict[str, Any]]:
+    """Return the generator for `random_seed`, and attributes from which the run can be repeated."""
+    seed = secrets.randbits(63) if random_seed is None else random_seed
+    rng = generator(seed)
+    if isinstance(seed, np.random.Generator):
+        return rng, {"random_state": json.dumps(rng.bit_generator.state, default=np.ndarray.tolist)}
+    return rng, {"random_seed": int(seed) if seed < 2**63 else str(seed)}

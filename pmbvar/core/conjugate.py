@@ -89,15 +89,10 @@ class Conjugate:
     def proper(self) -> bool:
         return self.proper_coefficients and self.proper_covariance
 
-    def arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """Return the numbers under the names and dimensions that models and draws give them."""
-        return {
-            "prior_location": (("regressor", "equation"), self.location),
-            "prior_root": (("regressor", "regressor_bis"), self.root),
-            "prior_scale": (("equation", "equation_bis"), self.scale),
-            "prior_df": ((), np.array(float(self.df))),
-            "prior_rows": ((), np.array(0.0 if self.flat else float(len(self.root)))),
-        }
+    @property
+    def rows(self) -> int:
+        """The power of |Sigma|^(-1/2) in the kernel of B."""
+        return 0 if self.flat else len(self.root)
 
 
 @dataclass(frozen=True, eq=False)

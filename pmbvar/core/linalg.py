@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtpqrt
 
 from pmbvar.core.checks import Array
 
@@ -16,6 +17,13 @@ def triangular_root(rows: Array) -> Array:
     if rows.size:
         root[: len(rows)] = np.linalg.qr(rows, mode="r")
     return root * np.where(np.diag(root) < 0, -1.0, 1.0)[:, None]
+
+
+def add_rows(root: Array, rows: Array) -> Array:
+    """Return the triangular root after further rows, at O(k^2) a row. It may be singular."""
+    updated = dtpqrt(0, min(len(root), 8), root, rows)[0]
+    updated[updated.diagonal() < 0] *= -1
+    return updated
 
 
 def log_det(triangle: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy.linalg import qr
 
 from pmbvar.core.checks import Array, listing
 from pmbvar.core.conjugate import Conjugate
-from pmbvar.core.linalg import solve_upper, triangular_root
+from pmbvar.core.linalg import solve_upper
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,17 +84,6 @@ class Restriction:
         """Return the labels of the dimensions of `B_free` and `B_other`."""
         return {
             "free_regressor": [regressors[j] for j in self.free],
-            "free_regressor_bis": [regressors[j] for j in self.free],
             "restricted_equation": [series[i] for i in self.equations],
             "other_equation": [series[i] for i in self.others],
-        }
-
-    def arrays(self, prior: Conjugate) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """Return the basis, and the root of the free coefficients' prior precision."""
-        if not self.free:
-            return {}
-        root = triangular_root(prior.root @ self.basis)
-        return {
-            "restriction_basis": (("regressor", "free_regressor"), self.basis),
-            "prior_free_root": (("free_regressor", "free_regressor_bis"), root),
         }

@@ -32,6 +32,8 @@ def regular(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex):
         return _regular_timestamps(index)
     if isinstance(index, pd.PeriodIndex):
+        if index.freqstr == "D" and len(index) > 2 and pd.infer_freq(index.to_timestamp()) == "B":
+            return pd.DatetimeIndex(index.to_timestamp(), freq="B")
         _refuse_gaps(index, np.diff(index.asi8) != index.freq.n)
     elif len(index) > 1:
         steps = np.diff(index.to_numpy())
@@ -110,15 +112,20 @@ def labels(index: pd.Index) -> list[Any]:
     return index.tolist()
 
 
-def following(index: pd.Index, steps: int) -> pd.Index:
-    """Return the `steps` dates after a regular index."""
+def shifted(index: pd.Index, first: int, count: int) -> pd.Index:
+    """Return `count` dates of a regular calendar, from `first` periods after its start."""
     if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1] + 1, periods=steps, freq=index.freq)
+        return pd.period_range(index[0] + first, periods=count, freq=index.freq)
     if isinstance(index, pd.DatetimeIndex):
-        return pd.date_range(index[-1], periods=steps + 1, freq=index.freq)[1:]
+        return pd.date_range(index[0], periods=first + count, freq=index.freq)[first:]
     span, intervals = index[-1] - index[0], len(index) - 1
     step = span / intervals if index.dtype.kind == "f" else span // intervals
-    return pd.Index(index[-1] + step * np.arange(1, steps + 1))
+    return pd.Index(index[0] + step * np.arange(first, first + count))
+
+
+def following(index: pd.Index, steps: int) -> pd.Index:
+    """Return the `steps` dates after a regular index."""
+    return shifted(index, len(index), steps)
 
 
 def describe(index: pd.Index) -> dict[str, Any]:
@@ -147,3 +154,23 @@ def restore(description: Mapping[str, Any], coordinate: np.ndarray) -> pd.Index:
         except ValueError:  # a custom offset, such as one with holidays, has no full name
             return regular(dates)
     return pd.Index(coordinate)
+
+
+def rows(index: pd.Index, dates: Any, argument: str) -> np.ndarray:
+    """Return the positions of a date, of a longer period such as "2020", or of a slice of dates."""
+
+    def key(date: Any) -> Any:
+        dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
+        return str(date) if dated and isinstance(date, int | np.integer | pd.Period) else date
+
+    try:
+        span = dates if isinstance(dates, slice) else slice(dates, dates)
+        found = np.arange(len(index))[index.slice_indexer(key(span.start), key(span.stop))]
+    except (KeyError, TypeError, ValueError):
+        found = np.arange(0)
+    if not len(found):
+        raise ValueError(
+            f"{argument} names {dates!r}, which is not among the dates, {label(index[0])} to "
+            f"{label(index[-1])}."
+        )
+    return found

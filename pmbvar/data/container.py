@@ -7,6 +7,7 @@ with the settings as a coordinate. Exact draws get the same group.
 
 import json
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
+from pmbvar.core import compat
 from pmbvar.core.checks import Array
 from pmbvar.data import calendar
 from pmbvar.data.linear import LinearModel
@@ -26,6 +28,38 @@ Y_DIMS = ("time", "series")
 
 # In constant_data when the errors are known to be N(0, Sigma), as forecasts then assume.
 GAUSSIAN = "gaussian_errors"
+
+# The prior's settings travel as JSON, in the one label of this dimension.
+PRIOR = "prior_settings"
+PRIOR_VARIABLE: Variables = {"has_prior": ((PRIOR,), np.ones(1))}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where a posterior came from: its data, and its prior as a call and as JSON.
+
+    `coords` label the dimensions of any variables beside B and Sigma.
+    """
+
+    var: LinearModel | None
+    prior: str = ""
+    settings: str = "{}"
+    coords: dict[str, list[str]] = field(default_factory=dict)
+
+    def draws(self, variables: Variables, coords: dict[str, Any], **attrs: Any) -> compat.Draws:
+        """Put arrays that start with (chain, draw) in a container, beside the data."""
+        chains, draws = variables["B"][1].shape[:2]
+        coords = {"chain": np.arange(chains), "draw": np.arange(draws)} | coords | self.coords
+        sampled = {name: (("chain", "draw", *dims), x) for name, (dims, x) in variables.items()}
+        groups = {"posterior": dataset(sampled, coords)}
+        groups["posterior"].attrs = {"inference_library": "pmbvar", "prior": self.prior, **attrs}
+        if self.var is not None:
+            coords |= data_coords(self.var) | {PRIOR: [self.settings]}
+            constants = data_variables(self.var) | PRIOR_VARIABLE | {GAUSSIAN: ((), np.ones(()))}
+            constants["X"] = (("time", "regressor"), self.var.X)
+            groups["constant_data"] = dataset(constants, coords).copy(deep=True)
+            groups["observed_data"] = dataset({"y": (Y_DIMS, self.var.Y)}, coords).copy(deep=True)
+        return compat.container(groups)
 
 
 def parameter_coords(regressors: tuple[str, ...], series: tuple[str, ...]) -> dict[str, list[Any]]:
@@ -49,7 +83,7 @@ def data_coords(var: LinearModel) -> dict[str, list[Any]]:
     coords = parameter_coords(var.regressors, var.series) | {
         "series": list(var.series),
         "date": dates,
-        "time": dates[len(dates) - len(var.time) :],
+        "time": [dates[row] for row in var._data.index.get_indexer(var.time)],
         "specification": [json.dumps(specification)],
     }
     if var._exog is not None:
@@ -60,6 +94,8 @@ def data_coords(var: LinearModel) -> dict[str, list[Any]]:
 def data_variables(var: LinearModel) -> Variables:
     """Return the arrays from which `restore` rebuilds `var`."""
     variables: Variables = {"specified": (("specification",), np.ones(1))}
+    if (var.volatility != 1).any():
+        variables["volatility"] = (("time",), var.volatility)
     for name, frame, columns in (("data", var._data, "series"), ("exog", var._exog, "exogenous")):
         if frame is not None:
             values = frame.to_numpy()
@@ -81,7 +117,7 @@ def labelled(name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArra
     for dim, labels in coords.items():
         if isinstance(labels, pd.PeriodIndex):
             # Declared as objects, because az.summary fails on pandas' own dtype for periods.
-            index = PandasIndex(labels, dim, coord_dtype=np.dtype(object))
+            index = PandasIndex(labels.rename(dim), dim, coord_dtype=np.dtype(object))
             result = result.assign_coords(xr.Coordinates.from_xindex(index))
         else:
             result.coords[dim] = labels if isinstance(labels, list) else (dim, labels)
@@ -107,4 +143,33 @@ def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:
 
     exog = table("exog") if "exog" in constants else None
     form = LinearModel._forms[specification["form"]]
-    return form._rebuild(table("data"), exog, specification["settings"])
+    var = form._rebuild(table("data"), exog, specification["settings"])
+    _require_unchanged(var, groups)
+    return var
+
+
+def _require_unchanged(var: LinearModel, groups: Mapping[str, xr.Dataset]) -> None:
+    """Refuse draws that were fitted to other data than they carry."""
+    constants, observed = groups["constant_data"], groups.get("observed_data", xr.Dataset())
+    same = constants["date"].values.tolist() == calendar.labels(var._data.index)
+    for stored, ours in ((constants.get("X"), var.X), (observed.get("y"), var.Y)):
+        if (
+            stored is not None
+            and stored.ndim == 2
+            and "time" in stored.coords
+            and np.isfinite(ours).all()
+        ):
+            labels = {
+                "time": calendar.labels(var.time),
+                "regressor": list(var.regressors),
+                "series": list(var.series),
+            }
+            ordered = stored.reindex({dim: labels[dim] for dim in stored.dims if dim in labels})
+            same &= ordered.shape == ours.shape and np.allclose(
+                ordered.values, ours, rtol=1e-12, atol=0
+            )
+    if not same:
+        raise ValueError(
+            "The data in these draws were replaced or cut, so their history no longer matches "
+            "what was fitted. For other data, build a new VAR and a new model."
+        )

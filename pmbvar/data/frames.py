@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.core.checks import Array, listing, repeated
+from pmbvar.core.display import plural
 from pmbvar.core.linalg import first_dependency, triangular_root
-from pmbvar.data.calendar import label
+from pmbvar.data.calendar import comparable, label
 
 
 def is_labelled(data: object) -> bool:
@@ -132,3 +133,22 @@ def collinearity(names: Sequence[str]) -> str:
         f"{names[-1]!r} is collinear with {listing(names[:-1])}: it is an exact linear "
         f"combination of them. Drop one of the series involved."
     )
+
+
+def is_numbered(index: pd.Index) -> bool:
+    """Tell whether `index` is just 0, 1, 2, ..."""
+    return index.dtype.kind == "i" and index.equals(pd.RangeIndex(len(index)))
+
+
+def dated_like(table: Any, index: pd.Index, argument: str) -> pd.DataFrame:
+    """Put a table on `index`: by date if it has dates, and by position otherwise."""
+    frame = numeric_frame(table, argument, "x")
+    if is_numbered(frame.index) and not (is_labelled(table) and index.isin(frame.index).all()):
+        if len(frame) != len(index):
+            raise ValueError(
+                f"{argument} has {plural(len(frame), 'row')} and no dates, but needs one for each "
+                f"of the {len(index)} dates from {label(index[0])} to "
+                f"{label(index[-1])}."
+            )
+        return frame.set_axis(index)
+    return frame.set_axis(comparable(frame.index, index, argument)).reindex(index)

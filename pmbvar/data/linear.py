@@ -2,16 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from itertools import product
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pmbvar.core.checks import Array, listing, read_only, repeated
 from pmbvar.core.display import Described
 
 
 class LinearModel(Described):
-    """Y = XB + U, where the rows of U are independent N(0, Sigma). Instances never change.
+    """Y = XB + U, where row t of U is N(0, volatility_t^2 Sigma). Instances never change.
 
     Attributes
     ----------
@@ -19,6 +22,7 @@ class LinearModel(Described):
     X : (T, k) array
     series, regressors : the labels of their columns
     time : the labels of their rows
+    volatility : (T,) array, all ones unless given
     """
 
     _forms: ClassVar[dict[str, type["LinearModel"]]] = {}
@@ -28,6 +32,8 @@ class LinearModel(Described):
     series: tuple[str, ...]
     regressors: tuple[str, ...]
     time: pd.Index
+    volatility: Array
+    _scales: Array
     _data: pd.DataFrame
     _exog: pd.DataFrame | None
 
@@ -42,19 +48,31 @@ class LinearModel(Described):
     def _set(self, **attributes: object) -> None:
         self.__dict__.update(attributes)
 
-    def _set_design(self, Y: Array, X: Array, regressors: list[str]) -> None:
+    def _set_design(self, Y: Array, X: Array, regressors: list[str], scales: Array) -> None:
+        """Keep the rows whose error scale is finite; the others are left out of the likelihood."""
         if twice := repeated(regressors):
             raise ValueError(
                 f"The exogenous column {listing(twice)} has the label of another regressor. "
                 f"Rename it."
             )
+        used = np.isfinite(scales)
         self._set(
-            Y=read_only(Y),
-            X=read_only(X),
+            Y=read_only(Y[used]),
+            X=read_only(X[used]),
+            volatility=read_only(scales[used]),
             series=tuple(self._data.columns),
             regressors=tuple(regressors),
-            time=self._data.index[len(self._data) - len(Y) :],
+            time=self._data.index[len(self._data) - len(Y) :][used],
+            _scales=scales,
         )
+
+    def _weighted(self) -> tuple[Array, Array]:
+        """Return X and Y divided by the volatility, so that every row's errors are N(0, Sigma)."""
+        return self.X / self.volatility[:, None], self.Y / self.volatility[:, None]
+
+    def _log_jacobian(self) -> float:
+        """Return what turns a log density of the weighted Y into one of Y."""
+        return -len(self.series) * float(np.log(self.volatility).sum())
 
     @property
     def data(self) -> pd.DataFrame:
@@ -81,7 +99,27 @@ def require_model(var: object) -> LinearModel:
     """Return `var` if it is a model of data, rather than the bare data."""
     if not isinstance(var, LinearModel):
         raise TypeError(
-            f"Expected a VAR, not an object of type {type(var).__name__}. Wrap the data first, "
-            f"as in VAR(data, lags=4)."
+            f"Expected a VAR, VECM or Regression, not an object of type {type(var).__name__}. "
+            f"Wrap the data first, as in VAR(data, lags=4)."
         )
     return var
+
+
+def axis_labels(value: object) -> list[tuple[str, ...]]:
+    """Return the labels along each axis of a labelled table."""
+    if isinstance(value, xr.DataArray):
+        return [tuple(map(str, index)) for index in value.indexes.values()]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return [tuple(map(str, axis)) for axis in value.axes]
+    return []
+
+
+def require_order(tables: Mapping[str, list[tuple[str, ...]]], var: LinearModel) -> None:
+    """Refuse tables whose `axis_labels` are the regressors or the series in another order."""
+    for name, axes in tables.items():
+        for labels, ours in product(axes, (var.regressors, var.series)):
+            if labels != ours and set(labels) & set(ours) and len(labels) == len(ours):
+                raise ValueError(
+                    f"{name} is labelled {listing(labels)}, but the data's order is "
+                    f"{listing(ours)}. Reorder it to match."
+                )

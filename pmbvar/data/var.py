@@ -8,10 +8,12 @@ import pandas as pd
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.display import Description, plural
 from pmbvar.core.linalg import first_dependency, triangular_root
 from pmbvar.data import calendar, frames
 from pmbvar.data.linear import LinearModel
+from pmbvar.data.scales import error_scales
 
 
 class Autoregression(LinearModel):
@@ -20,6 +22,8 @@ class Autoregression(LinearModel):
     lags: int
     constant: bool
     trend: bool
+    # How many rows came before `data`, which the trend goes on counting.
+    _offset: int
 
     def __init__(
         self,
@@ -29,6 +33,8 @@ class Autoregression(LinearModel):
         constant: bool = True,
         trend: bool = False,
         exog: Any = None,
+        volatility: Any = None,
+        exclude: Any = None,
     ) -> None:
         lags = checks.integer("lags", lags, 1)
         frame = frames.numeric_frame(data, "data", "y")
@@ -39,27 +45,65 @@ class Autoregression(LinearModel):
                 f"{lags + 1} rows, and they have {len(frame)}. Use fewer lags or more data."
             )
         frames.require_variation(frame)
-        self._set(
+        self._build(
+            frame,
+            None if exog is None else _aligned(exog, frame.index, lags),
             lags=lags,
             constant=checks.flag("constant", constant),
             trend=checks.flag("trend", trend),
-            _data=frame,
-            _exog=None if exog is None else _aligned(exog, frame.index, lags),
+            scales=error_scales(frame.index, lags, volatility, exclude),
         )
-        others = ["const"] * self.constant + ["trend"] * self.trend
-        others += [] if self._exog is None else self._exog.columns.tolist()
-        self._set_design(*self._design(frame.to_numpy()), self._lag_labels() + others)
+        lagged = len(self.series) * lags
+        terms = self.X[:, lagged:]
+        if len(terms) >= terms.shape[1] and (columns := first_dependency(triangular_root(terms))):
+            raise ValueError(frames.collinearity([self.regressors[lagged + j] for j in columns]))
 
-        terms = self.X[:, len(self.series) * lags :]
-        if len(terms) >= len(others) and (columns := first_dependency(triangular_root(terms))):
-            raise ValueError(frames.collinearity([others[j] for j in columns]))
+    def _build(
+        self,
+        data: pd.DataFrame,
+        exog: pd.DataFrame | None,
+        *,
+        lags: int,
+        constant: bool,
+        trend: bool,
+        scales: Array,
+        offset: int = 0,
+    ) -> None:
+        self._set(lags=lags, constant=constant, trend=trend, _offset=offset, _data=data, _exog=exog)
+        others = ["const"] * constant + ["trend"] * trend
+        others += [] if exog is None else exog.columns.tolist()
+        Y, X = self._own_form(*self._levels_design(data.to_numpy()))
+        self._set_design(Y, X, self._lag_labels() + others, scales)
+
+    def _with(self, data: pd.DataFrame, exog: pd.DataFrame | None, **changes: Any) -> Self:
+        """Return this model on other tables, or with other settings, which are not checked."""
+        settings: dict[str, Any] = {
+            "lags": self.lags,
+            "constant": self.constant,
+            "trend": self.trend,
+        }
+        settings |= {"scales": self._scales, "offset": self._offset}
+        copy = type(self).__new__(type(self))
+        copy._build(data, exog, **settings | changes)
+        return copy
+
+    def _window(self, start: int, stop: int) -> Self:
+        """Return this model on rows `start` to `stop` of the data, initial values included."""
+        return self._with(
+            self._data.iloc[start:stop],
+            None if self._exog is None else self._exog.iloc[start:stop],
+            scales=self._scales[start : stop - self.lags],
+            offset=self._offset + start,
+        )
 
     def _lag_labels(self) -> list[str]:
         return [f"L{lag}.{name}" for lag in range(1, self.lags + 1) for name in self._data.columns]
 
     def _terms(self, rows: Array, exog: Array | None) -> Array:
         """Return the constant, trend and exogenous columns of the given rows, counted from 0."""
-        columns = np.column_stack([np.ones(len(rows)), rows + 1.0])[:, [self.constant, self.trend]]
+        columns = np.column_stack([np.ones(len(rows)), rows + 1.0 + self._offset])[
+            :, [self.constant, self.trend]
+        ]
         return columns if exog is None else np.hstack([columns, exog])
 
     def _initial_terms(self) -> Array:
@@ -70,36 +114,62 @@ class Autoregression(LinearModel):
         exog = None if self._exog is None else self._exog.bfill().to_numpy()[: self.lags]
         return self._terms(np.arange(self.lags), exog).mean(axis=0)
 
-    def _design(self, values: Array) -> tuple[Array, Array]:
-        """Return Y and X for a table of the series, initial values included."""
+    def _levels_design(self, values: Array) -> tuple[Array, Array]:
+        """Return Y and X of the VAR in levels, at every date, for a table of the series."""
         p, end = self.lags, len(values)
         exog = None if self._exog is None else self._exog.to_numpy()[p:]
         past = [values[p - lag : end - lag] for lag in range(1, p + 1)]
         return values[p:], np.hstack([*past, self._terms(np.arange(p, end), exog)])
+
+    def _own_form(self, Y: Array, X: Array) -> tuple[Array, Array]:
+        """Rewrite rows of the VAR in levels as rows of this model."""
+        return Y, X
+
+    def _own_prior(self, prior: Conjugate) -> Conjugate:
+        """Rewrite a prior on the VAR in levels as the one that it implies for this model."""
+        return prior
 
     def _lag_matrices(self, B: Array) -> Array:
         """Return [A_1 ... A_p] of the VAR in levels, (..., n, n p), for B (..., k, n)."""
         return B[..., : len(self.series) * self.lags, :].mT
 
     def _settings(self) -> dict[str, Any]:
-        return {"lags": self.lags, "constant": self.constant, "trend": self.trend}
+        scaled = np.flatnonzero(np.isfinite(self._scales) & (self._scales != 1))
+        return {
+            "lags": self.lags,
+            "constant": self.constant,
+            "trend": self.trend,
+            "offset": self._offset,
+            "excluded": np.flatnonzero(np.isinf(self._scales)).tolist(),
+            "volatility": [scaled.tolist(), self._scales[scaled].tolist()],
+        }
 
     @classmethod
     def _rebuild(
         cls, data: pd.DataFrame, exog: pd.DataFrame | None, settings: Mapping[str, Any]
     ) -> Self:
-        return cls(data, exog=exog, **settings)
+        scales = np.ones(len(data) - settings["lags"])
+        scales[settings["excluded"]] = np.inf
+        scales[settings["volatility"][0]] = settings["volatility"][1]
+        plain = {name: settings[name] for name in ("lags", "constant", "trend", "offset")}
+        model = cls.__new__(cls)
+        model._build(data, exog, scales=scales, **plain)
+        return model
 
     def _describe(self) -> Description:
         first, last = calendar.label(self.time[0]), calendar.label(self.time[-1])
         others = self.regressors[len(self.series) * self.lags :]
-        missing = int(self._data.isna().to_numpy().sum())
+        counts = {
+            "missing": int(self._data.isna().to_numpy().sum()),
+            "left out": len(self._scales) - len(self.Y),
+            "rescaled": int((self.volatility != 1).sum()),
+        }
         return Description(
             f"{type(self).__name__}({self.lags}) of {', '.join(self.series)}",
             [
                 f"{plural(len(self.Y), 'observation')}, {first} to {last}, "
                 f"after {plural(self.lags, 'initial row')}"
-                + (f"; {plural(missing, 'missing value')}" if missing else ""),
+                + "".join(f"; {count} {what}" for what, count in counts.items() if count),
                 f"{plural(len(self.regressors), 'regressor')} per equation: "
                 + ", ".join([plural(self.lags, "lag") + " of each series", *others]),
             ],
@@ -123,32 +193,21 @@ class VAR(Autoregression):
     exog : DataFrame, xarray or array, optional
         Further columns of z_t. A table with an index is matched to `data` by date, and an
         array by position. Values in the initial rows may be missing.
+    volatility : dict or Series by date, optional
+        Known scales s_t, so that u_t ~ N(0, s_t^2 Sigma). Dates not named have 1.
+    exclude : date, list of dates or slice, optional
+        Periods to leave out of the likelihood. They still serve as lags of later periods.
     """
 
 
 def _aligned(exog: Any, index: pd.Index, lags: int) -> pd.DataFrame:
-    frame = dated_like(exog, index, "exog")
+    frame = frames.dated_like(exog, index, "exog")
     frames.require_complete(
         frame.iloc[lags:],
         "exog",
         "Exogenous regressors must cover the sample, on the same kind of dates as the data.",
     )
     return frame
-
-
-def dated_like(table: Any, index: pd.Index, argument: str) -> pd.DataFrame:
-    """Put a table on `index`: by date if it has dates, and by position otherwise."""
-    frame = frames.numeric_frame(table, argument, "x")
-    numbered = frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.dtype.kind == "i"
-    if numbered and not (frames.is_labelled(table) and index.isin(frame.index).all()):
-        if len(frame) != len(index):
-            raise ValueError(
-                f"{argument} has {plural(len(frame), 'row')} and no dates, but needs one for each "
-                f"of the {len(index)} dates from {calendar.label(index[0])} to "
-                f"{calendar.label(index[-1])}."
-            )
-        return frame.set_axis(index)
-    return frame.set_axis(calendar.comparable(frame.index, index, argument)).reindex(index)
 
 
 def require_autoregression(var: object, purpose: str) -> Autoregression:
@@ -159,3 +218,25 @@ def require_autoregression(var: object, purpose: str) -> Autoregression:
             f"{type(var).__name__}."
         )
     return var
+
+
+def future_exog(var: Autoregression, exog: Any, dates: pd.Index) -> Array | None:
+    """Return the values of the exogenous regressors of `var` at later `dates`."""
+    if var._exog is None:
+        if exog is not None:
+            raise ValueError("exog was given, but the VAR has no exogenous regressors. Omit it.")
+        return None
+    names = var._exog.columns.tolist()
+    span = f"{calendar.label(dates[0])} to {calendar.label(dates[-1])}"
+    remedy = f"Pass exog with {checks.listing(names)} for {span}."
+    if exog is None:
+        raise ValueError(f"Future values of the exogenous regressors are needed. {remedy}")
+    frame = frames.dated_like(exog, dates, "exog")
+    if frames.has_names(exog):
+        if absent := [name for name in names if name not in frame.columns]:
+            raise ValueError(f"exog has no column {checks.listing(absent)}. {remedy}")
+        frame = frame[names]
+    if frame.shape[1] != len(names):
+        raise ValueError(f"exog has {frame.shape[1]} columns and no names. {remedy}")
+    frames.require_complete(frame.set_axis(names, axis="columns"), "exog", remedy)
+    return frame.to_numpy()

@@ -3,11 +3,14 @@
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from pmbvar.core.checks import Array, number
 from pmbvar.core.conjugate import Block, Conjugate
-from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.exact.posterior import Posterior, Source
+from pmbvar.data import container
+from pmbvar.data.container import SIGMA_DIMS, Source
+from pmbvar.data.linear import LinearModel, axis_labels, require_model, require_order
+from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.system import System
 
 
@@ -31,6 +34,7 @@ class NIWPosterior(Posterior):
     """
 
     _title = "Normal-inverse-Wishart posterior"
+    _prior: Conjugate | None = None
 
     def __init__(
         self,
@@ -46,6 +50,8 @@ class NIWPosterior(Posterior):
         k, n = law.location.shape
         if var is not None:
             law.require_shape(len(require_model(var).regressors), len(var.series))
+            tables = {"location": location, "precision": precision, "scale": scale}
+            require_order({name: axis_labels(table) for name, table in tables.items()}, var)
         if log_marginal_likelihood is not None:
             log_marginal_likelihood = number("log_marginal_likelihood", log_marginal_likelihood)
         system = System(np.zeros((k, n)), [Block(list(range(n)), law)])
@@ -55,10 +61,13 @@ class NIWPosterior(Posterior):
         self._rounding = float(10 * n * np.finfo(float).eps * condition)
 
     @classmethod
-    def _fitted(cls, system: System, source: Source, log_marginal: float | None) -> Self:
+    def _fitted(
+        cls, prior: Conjugate, system: System, log_marginal: float | None, source: Source
+    ) -> Self:
         """Wrap a posterior that is already factored, and so has lost no digits."""
         posterior = cls.__new__(cls)
         Posterior.__init__(posterior, system, source, log_marginal)
+        posterior._prior = prior
         return posterior
 
     @property
@@ -84,6 +93,48 @@ class NIWPosterior(Posterior):
     def df(self) -> float:
         """The inverse-Wishart degrees of freedom."""
         return float(self._law.df)
+
+    def covariance_decomposition(self) -> xr.Dataset:
+        """Return the marginal mode of Sigma as a weighted average of three estimates.
+
+        With E the residuals at `location`, D its distance from the prior mean, and d0, S0 and
+        P0 the prior's df, scale and precision:
+
+        ============  ================  ==========================
+        part          estimate          weight times (df + n + 1)
+        ============  ================  ==========================
+        residuals     E'E / (T - k)     T - k
+        coefficients  D' P0 D / k       k, or 0 under a flat prior
+        prior         S0 / (d0 + n + 1) d0 + n + 1
+        ============  ================  ==========================
+
+        Returns
+        -------
+        Dataset of `weight` and `estimate` by part, and `mode`, which is scale / (df + n + 1)
+        """
+        prior = self._prior
+        if self.var is None or prior is None:
+            raise ValueError("The decomposition needs the prior. Use prior.posterior(var).")
+        X, Y = self.var._weighted()
+        (T, k), n = X.shape, Y.shape[1]
+        if k >= T:
+            raise ValueError(
+                f"The residuals give no estimate of Sigma from {T} observations on {k} "
+                f"regressors. Use at least {k + 1} observations."
+            )
+        E, D = Y - X @ self.location, prior.root @ self._law.location
+        counts = np.array([T - k, prior.rows, prior.df + n + 1])
+        squares = np.array([E.T @ E, D.T @ D, prior.scale])
+        variables: container.Variables = {
+            "weight": (("part",), counts / counts.sum()),
+            "estimate": (
+                ("part", *SIGMA_DIMS),
+                squares / np.where(counts, counts, 1)[:, None, None],
+            ),
+            "mode": (SIGMA_DIMS, self.scale / (self.df + n + 1)),
+        }
+        parts = {"part": ["residuals", "coefficients", "prior"]}
+        return container.dataset(variables, parts | self._coords())
 
     def _facts(self) -> list[str]:
         return [f"Degrees of freedom: {self.df:g}"]

@@ -1,7 +1,6 @@
 """What every closed-form posterior offers: draws, mean, mode, density and marginal likelihood."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +14,7 @@ from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Described, Description
 from pmbvar.core.dynamics import largest_root
 from pmbvar.data import container
-from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Variables
+from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import require_autoregression
 from pmbvar.exact.system import System
@@ -26,34 +25,6 @@ Probes: TypeAlias = dict[str, list[tuple[dict[str, Array], float]]]
 # Rejection gives up once this many proposals show an acceptance rate below the minimum.
 _TRIAL_PROPOSALS = 5000
 _MINIMUM_ACCEPTANCE = 0.001
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """Where a posterior came from: its data, and its prior in words and in numbers."""
-
-    var: LinearModel | None
-    prior: str = ""
-    arrays: Variables = field(default_factory=dict)
-    coords: dict[str, list[str]] = field(default_factory=dict)
-
-    def draws(self, variables: Variables, coords: dict[str, Any], **attrs: Any) -> compat.Draws:
-        """Put arrays that start with (chain, draw) in a container, beside the data."""
-        chains, draws = variables["B"][1].shape[:2]
-        coords = {"chain": np.arange(chains), "draw": np.arange(draws)} | coords | self.coords
-        sampled = {name: (("chain", "draw", *dims), x) for name, (dims, x) in variables.items()}
-        groups = {"posterior": container.dataset(sampled, coords)}
-        groups["posterior"].attrs = {"inference_library": "pmbvar", "prior": self.prior, **attrs}
-        if self.var is not None:
-            coords |= container.data_coords(self.var)
-            # PyMC redraws from the prior whatever depends on data that it does not find here.
-            constants = container.data_variables(self.var) | self.arrays
-            constants |= {"X": (("time", "regressor"), self.var.X)}
-            constants |= {container.GAUSSIAN: ((), np.ones(()))}
-            observed: Variables = {"y": (container.Y_DIMS, self.var.Y)}
-            groups["constant_data"] = container.dataset(constants, coords).copy(deep=True)
-            groups["observed_data"] = container.dataset(observed, coords).copy(deep=True)
-        return compat.container(groups)
 
 
 class Posterior(Described):
@@ -98,8 +69,7 @@ class Posterior(Described):
         Sigma (chain, draw, equation, equation_bis) in its posterior group.
         """
         shape = checks.integer("chains", chains, 1), checks.integer("draws", draws, 1)
-        rng = checks.generator(random_seed)
-        attrs = {}
+        rng, attrs = checks.recorded_generator(random_seed)
         if checks.flag("stable", stable):
             B, Sigma, attrs["acceptance_rate"] = self._draw_stable(math.prod(shape), rng)
         else:

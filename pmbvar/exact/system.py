@@ -6,7 +6,7 @@ covariance W. Then, with < for the earlier blocks and B measured from an origin,
     B_block = G + B_< g,     Sigma_<,block = Sigma_< g,     Sigma_block = W + g' Sigma_< g,
 
 and each block's (G, g, W) has a normal-inverse-Wishart law of its own, independent of the rest.
-A conjugate posterior has one block, and a constrained one has two.
+A conjugate posterior has one block, a constrained one has two, and a recursive one has n.
 """
 
 from collections.abc import Sequence
@@ -104,28 +104,38 @@ class System:
             parts.append((law.location, W))
         return self._assemble(parts)
 
-    def logpdf(self, B: Array, Sigma: Array) -> Array:
-        """Return the log density of the free coefficients and a positive definite Sigma.
-
-        It is minus infinity where B breaks a restriction.
-        """
+    def split(self, B: Array, Sigma: Array) -> list[tuple[Array, Array, Array]]:
+        """Return each block's G (on all k regressors), g, and the lower factor of its W."""
         order = np.array(self.order)
         deviation = (B - self.origin)[..., order]
         L = np.linalg.cholesky(Sigma[..., order[:, None], order])
         inverse = solve_lower(L, np.eye(len(order)))
-        total = np.zeros(())
-        for block, start, end in self._spans():
+        parts = []
+        for _, start, end in self._spans():
             g = (L[..., start:end, :start] @ inverse[..., :start, :start]).mT
             G = deviation[..., start:end] - deviation[..., :start] @ g
+            parts.append((G, g, L[..., start:end, start:end]))
+        return parts
+
+    def logpdf(self, B: Array, Sigma: Array, *, of_blocks: bool = False) -> Array:
+        """Return the log density of the free coefficients and a positive definite Sigma.
+
+        It is minus infinity where B breaks a restriction. With `of_blocks` it is the density of
+        the blocks' own (G, g, W) at the same point, which differs by a Jacobian.
+        """
+        total = np.zeros(())
+        for (block, _, end), (G, g, factor) in zip(
+            self._spans(), self.split(B, Sigma), strict=True
+        ):
             if block.basis is not None:
                 free = G[..., block.free, :]
                 size = np.abs(block.basis) @ np.abs(free) + np.abs(self.origin[:, block.equations])
                 broken = np.abs(G - block.basis @ free) > 1e-9 * size + 1e-14
                 total = total + np.where(broken.any(axis=(-2, -1)), -np.inf, 0.0)
                 G = free
-            factor = L[..., start:end, start:end]
             total = total + conjugate.logpdf(block.law, np.concatenate([G, g], axis=-2), factor)
-            total = total - 2 * (len(order) - end) * log_det(factor)
+            if not of_blocks:
+                total = total - 2 * (len(self.order) - end) * log_det(factor)
         return total
 
     def log_normaliser(self) -> float:

@@ -74,14 +74,19 @@ class Update:
             names = [var.regressors[j] for j in plan.columns]
             require_rank(plan.root, names + [var.series[i] for i in plan.given + plan.equations])
 
-    def log_marginal_likelihood(self, posterior: System, observations: int) -> float | None:
-        """Return log p(Y), the ratio of the two normalisers, or None under an improper prior."""
+    def fit(self, var: LinearModel) -> tuple[System, float | None]:
+        """Return the posterior for complete data, and log p(Y) if the prior is proper."""
+        posterior = self.system(*var._weighted(), var)
         if not self.prior.proper:
-            return None
-        k, n = self.prior.location.shape
-        before = self.system(np.empty((0, k)), np.empty((0, n)))
-        ratio = posterior.log_normaliser() - before.log_normaliser()
-        return ratio - observations * n / 2 * math.log(2 * math.pi)
+            return posterior, None
+        before = self.system(var.X[:0], var.Y[:0])
+        return posterior, log_evidence(before, posterior, len(var.Y)) + var._log_jacobian()
+
+
+def log_evidence(prior: System, posterior: System, observations: int) -> float:
+    """Return the log marginal likelihood, which is the ratio of the two normalisers."""
+    ratio = posterior.log_normaliser() - prior.log_normaliser()
+    return ratio - observations * prior.origin.shape[1] / 2 * math.log(2 * math.pi)
 
 
 def require_observations(var: LinearModel, needed: int) -> None:

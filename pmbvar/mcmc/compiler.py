@@ -17,8 +17,8 @@ from pytensor.tensor import TensorType, TensorVariable
 
 from pmbvar.core.checks import Array, listing
 from pmbvar.mcmc import machine
-from pmbvar.mcmc.interpreter import interpret, no_compiler
-from pmbvar.mcmc.lowering import UnsupportedError, lower
+from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.lowering import UnsupportedError, agree, evaluate, inlined, lower
 
 # Makes a function of the position for one thread to use.
 Maker: TypeAlias = Callable[[], Callable[[Array], Array]]
@@ -34,12 +34,14 @@ class Compiled:
     density : gives the log density, Jacobians included, followed by its gradient
     variables : gives the free variables and Deterministics, joined
     examples : a value of each of those, by name
+    reference : evaluates the first or the second of the two functions with PyTensor itself
     """
 
     start: Array
     density: Maker
     variables: Maker
     examples: dict[str, Array]
+    reference: Callable[[int, Array], list[Array]]
 
     @classmethod
     def of(cls, model: pm.Model, announce: Callable[[str], None]) -> Self:
@@ -59,15 +61,45 @@ class Compiled:
                 model, [model.logp(), *model.replace_rvs_by_values(recorded)]
             )
             (logp,) = _simplified([logp])
-            density, _ = _function(position, [logp, pytensor.grad(logp, position)], start, announce)
-            record, examples = _function(position, _simplified(variables), start, announce)
-        names = [variable.name for variable in recorded]
-        return cls(start, density, record, dict(zip(names, examples, strict=True)))
+            outputs = [logp, pytensor.grad(logp, position)], _simplified(variables)
+            graphs = [inlined(group) for group in outputs]
+
+        def reference(which: int, point: Array) -> list[Array]:
+            with no_compiler():
+                return list(
+                    map(
+                        np.asarray,
+                        map(evaluate(graphs[which], position, point), graphs[which].outputs),
+                    )
+                )
+
+        # Away from the start, where so much is zero that a wrong instruction could go unseen.
+        noise = np.random.default_rng(0).uniform(-1, 1, len(start))
+        nearby = (start + size * noise for size in (0.1, 1e-4, 0))
+        example = next((x for x in nearby if np.isfinite(reference(0, x)[0])), None)
+        if example is None:
+            raise ValueError(
+                "The model's log density is not finite at its initial point, so NUTS cannot "
+                "start. model.debug() shows which variable is at fault."
+            )
+        density, record = (_function(position, group, example, announce) for group in outputs)
+        examples = dict(zip((x.name for x in recorded), reference(1, example), strict=True))
+        return cls(start, density, record, examples, reference)
+
+    def verify(self, positions: Array) -> None:
+        """Refuse draws at which the compiled functions are not PyTensor's own."""
+        for position in positions[:2]:
+            for which, make in enumerate((self.density, self.variables)):
+                if not agree(make()(position), self.reference(which, position)):
+                    raise RuntimeError(
+                        "The compiled model does not reproduce PyMC's at the final draws. Use "
+                        "pm.sample(model=model), and please report this model as a bug."
+                    )
 
     def record(self, positions: Array) -> dict[str, Array]:
         """Return the model's variables at `positions` (..., size)."""
-        batch, evaluate = positions.shape[:-1], self.variables()
-        joined = np.array([evaluate(x) for x in positions.reshape(math.prod(batch), -1)])
+        batch, variables = positions.shape[:-1], self.variables()
+        joined = np.array([variables(x) for x in positions.reshape(math.prod(batch), -1)])
         parts = np.split(joined, np.cumsum([x.size for x in self.examples.values()])[:-1], axis=1)
         return {
             name: part.reshape(batch + example.shape).astype(example.dtype)
@@ -106,16 +138,16 @@ def _simplified(outputs: Sequence[TensorVariable]) -> list[TensorVariable]:
 def _function(
     position: TensorVariable,
     outputs: list[TensorVariable],
-    start: Array,
+    example: Array,
     announce: Callable[[str], None],
-) -> tuple[Maker, list[Array]]:
+) -> Maker:
     """Put `outputs` on a tape or, if the machine lacks something, have PyTensor compile them."""
-    example = start + np.random.default_rng(0).uniform(-0.1, 0.1, len(start))
-    try:
-        return lower(position, outputs, example)
-    except UnsupportedError as lacking:
-        announce(f"Compiling the model with PyTensor, for {lacking}: this can take minutes.")
-        return _jitted(position, outputs), interpret([position], outputs)(example)
+    with no_compiler():
+        try:
+            return lower(position, outputs, example)
+        except UnsupportedError as lacking:
+            announce(f"Compiling the model with PyTensor, for {lacking}: this can take minutes.")
+            return _jitted(position, outputs)
 
 
 def _jitted(position: TensorVariable, outputs: list[TensorVariable]) -> Maker:

@@ -12,6 +12,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
 
 from pmbvar.core import checks
+from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.linalg import symmetric_root
 from pmbvar.mcmc import kernels
 from pmbvar.mcmc.transforms import CoefficientTransform, CovarianceTransform
@@ -105,11 +106,11 @@ def _refuse_to_draw(*parameters: Any, rng: Any = None, size: Any = None) -> None
 
 
 def covariance(
-    name: str, df: Any, scale: Any, *, proper: bool, transform: CovarianceTransform, dims: Any
+    name: str, prior: Conjugate, transform: CovarianceTransform, dims: Any
 ) -> TensorVariable:
     """Add an inverse-Wishart variable, or the improper one that has its kernel."""
     methods = _wishart_methods(transform.n)
-    if not proper:
+    if not prior.proper_covariance:
         del methods["dist"]
         methods |= {
             "random": _refuse_to_draw,
@@ -117,7 +118,9 @@ def covariance(
             "class_name": "ImproperCovariance",
         }
     methods["support_point"] = lambda *_: pt.as_tensor(transform.C @ transform.C.T)
-    return pm.CustomDist(name, df, scale, **methods, default_transform=transform, dims=dims)
+    return pm.CustomDist(
+        name, np.float64(prior.df), prior.scale, **methods, default_transform=transform, dims=dims
+    )
 
 
 def coefficients(
@@ -126,7 +129,7 @@ def coefficients(
     root: Any,
     Sigma: Any,
     *conditions: Any,
-    rows: Any,
+    rows: int,
     proper: bool,
     transform: CoefficientTransform,
     dims: Any,
@@ -161,7 +164,7 @@ def coefficients(
 
     return pm.CustomDist(
         name,
-        rows,
+        np.float64(rows),
         location,
         root,
         Sigma,
@@ -176,29 +179,28 @@ def coefficients(
     )
 
 
-def normal_rows(name: str, mean: Any, Sigma: Any, **kwargs: Any) -> TensorVariable:
-    """Add a variable whose rows are independent N(mean, Sigma).
+def normal_rows(name: str, mean: Any, Sigma: Any, scale: Any, **kwargs: Any) -> TensorVariable:
+    """Add a variable whose rows are independent N(mean_t, scale_t^2 Sigma).
 
-    This is `pm.MvNormal` for one Sigma, with a single matrix product for all the rows.
+    Unlike `pm.MvNormal` it factors Sigma once, and takes all the rows in one matrix product.
     """
 
-    def draw(mean: Any, Sigma: Any, size: Any) -> TensorVariable:
+    def draw(mean: Any, Sigma: Any, scale: Any, size: Any) -> TensorVariable:
         noise = pm.Normal.dist(size=(*_batch(size, mean[..., 0]), mean.shape[-1]))
-        return mean + noise @ kernels.factor(_unpadded(Sigma)).mT
+        return mean + scale[..., None] * (noise @ kernels.factor(_unpadded(Sigma)).mT)
 
-    def logp(value: Any, mean: Any, Sigma: Any) -> TensorVariable:
-        Sigma = _unpadded(Sigma)
-        constant = kernels.half_log_det(Sigma) + value.shape[-1] * kernels.LOG_2PI / 2
-        return -constant - kernels.squared_lengths(value - mean, Sigma) / 2
+    def logp(value: Any, mean: Any, Sigma: Any, scale: Any) -> TensorVariable:
+        return kernels.normal_rows(value - mean, _unpadded(Sigma), scale)
 
     return pm.CustomDist(
         name,
         mean,
         Sigma,
+        scale,
         dist=draw,
         logp=logp,
-        support_point=lambda rv, size, mean, Sigma: pt.zeros_like(rv) + mean,
-        signature="(n),(n,n)->(n)",
+        support_point=lambda rv, size, mean, *_: pt.zeros_like(rv) + mean,
+        signature="(n),(n,n),()->(n)",
         class_name="MvNormal",
         **kwargs,
     )

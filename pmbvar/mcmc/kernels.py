@@ -5,6 +5,7 @@ whole model holds one Cholesky decomposition and one triangular inverse.
 """
 
 import math
+from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -44,3 +45,9 @@ def covariance_kernel(
     inverse = inverse_factor(Sigma)
     trace = ((inverse @ scale) * inverse).sum(axis=(-2, -1))
     return -(df + Sigma.shape[-1] + 1) * half_log_det(Sigma) - trace / 2
+
+
+def normal_rows(errors: TensorVariable, Sigma: TensorVariable, scale: Any) -> TensorVariable:
+    """Return the log density of each row of `errors` under N(0, scale_t^2 Sigma)."""
+    constant = half_log_det(Sigma) + errors.shape[-1] * (LOG_2PI / 2 + pt.log(scale))
+    return -constant - squared_lengths(errors, Sigma) / (2 * scale**2)

@@ -23,28 +23,40 @@ class UnsupportedError(Exception):
     """The graph has an operation that the machine lacks."""
 
 
-def lower(
-    position: Variable, outputs: Sequence[Variable], example: Array
-) -> tuple[Callable[[], Callable[[Array], Array]], list[Array]]:
-    """Return a maker of functions from `position` to the joined outputs, and those at `example`."""
-    graph = _inlined(outputs)
-    nodes = graph.toposort()
-    values, moving = {position: example}, {position}
+def evaluate(graph: FunctionGraph, position: Variable, point: Array) -> Callable[[Variable], Any]:
+    """Evaluate a graph as PyTensor defines it, and return a look-up of any variable's value."""
+    values = {position: point}
 
     def value(x: Variable) -> Any:
         if x in values:
             return values[x]
         return x.get_value() if isinstance(x, SharedVariable) else x.data
 
-    for node in nodes:
+    for node in graph.toposort():
         values |= zip(node.outputs, _evaluate(node, [value(x) for x in node.inputs]), strict=True)
+    return value
+
+
+def agree(ours: Array, expected: Sequence[Array]) -> bool:
+    """Tell whether joined outputs are the `expected` ones, to rounding error."""
+    ends = np.cumsum([np.size(x) for x in expected])
+    return len(ours) == ends[-1] and all(
+        np.allclose(
+            a, np.ravel(b), 0, 1e-6 * np.abs(a[np.isfinite(a)]).max(initial=1.0), equal_nan=True
+        )
+        for a, b in zip(np.split(ours, ends[:-1]), expected, strict=True)
+    )
+
+
+def lower(
+    position: Variable, outputs: Sequence[Variable], example: Array
+) -> Callable[[], Callable[[Array], Array]]:
+    """Return a maker of functions from `position` to the joined outputs."""
+    graph = inlined(outputs)
+    nodes, value, moving = graph.toposort(), evaluate(graph, position, example), {position}
+    for node in nodes:
         if moving.intersection(node.inputs) and _name(node.op) not in ("Shape", "Shape_i"):
             moving.update(node.outputs)
-
-    needed = moving.intersection(graph.outputs)
-    for node in reversed(nodes):
-        if needed.intersection(node.outputs):
-            needed.update(moving.intersection(node.inputs))
 
     tape = Tape(len(example))
     cells = {position: tape.input}
@@ -55,18 +67,15 @@ def lower(
         return cells[x]
 
     for node in nodes:
-        if needed.intersection(node.outputs):
+        # Even a node that is wanted only for its shape, as that might depend on the position.
+        if moving.intersection(node.outputs):
             step = _Step(tape, node, cells_of, value, moving)
             cells |= zip(node.outputs, map(np.asarray, step.write()), strict=True)
 
     make = tape.finish(np.concatenate([cells_of(x).ravel() for x in graph.outputs]))
-    expected = [np.asarray(value(x)) for x in graph.outputs]
-    ends = np.cumsum([x.size for x in expected])
-    for ours, theirs in zip(np.split(make()(example), ends[:-1]), expected, strict=True):
-        size = np.abs(theirs[np.isfinite(theirs)] * 1.0).max(initial=1.0)
-        if not np.allclose(ours, theirs.ravel(), rtol=0, atol=1e-6 * size, equal_nan=True):
-            raise UnsupportedError("a calculation that it does not reproduce")
-    return make, expected
+    if not agree(make()(example), [value(x) for x in graph.outputs]):
+        raise UnsupportedError("a calculation that it does not reproduce")
+    return make
 
 
 def _name(op: object) -> str:
@@ -77,7 +86,7 @@ def _is_nested(op: object) -> bool:
     return isinstance(op, OpFromGraph) and _name(op) != "AllocDiag"
 
 
-def _inlined(outputs: Sequence[Variable]) -> FunctionGraph:
+def inlined(outputs: Sequence[Variable]) -> FunctionGraph:
     """Return the graph with the operations that are graphs themselves spelt out."""
     graph = FunctionGraph(outputs=list(outputs), clone=True, copy_inputs=False, copy_orphans=False)
     while nested := [node for node in graph.toposort() if _is_nested(node.op)]:
@@ -92,6 +101,8 @@ def _inlined(outputs: Sequence[Variable]) -> FunctionGraph:
 
 def _evaluate(node: Apply, inputs: Sequence[Any]) -> list[Any]:
     """Apply PyTensor's own Python implementation of an operation."""
+    if _name(node.op) == "CheckParameterValue":  # as in every density that PyMC compiles
+        return [inputs[0] if all(inputs[1:]) else np.full_like(inputs[0], -np.inf)]
     storage = {x: [value] for x, value in zip(node.inputs, inputs, strict=True)}
     storage |= {x: [None] for x in node.outputs}
     with np.errstate(all="ignore"):
@@ -108,7 +119,7 @@ _CODES = {
     **{"Softplus": m.SOFTPLUS, "Erf": m.ERF, "Erfc": m.ERFC, "GammaLn": m.GAMMALN},
     **{"Psi": m.DIGAMMA},
 }
-_LOGICAL = {"AND": m.MIN, "OR": m.MAX}
+_LOGICAL = {"AND": m.MIN, "OR": m.MAX, "Add": m.MAX}
 _COMPOSED: dict[str, Callable[..., Array]] = {
     "Identity": lambda t, x: x,
     "Second": lambda t, x, y: y,
@@ -187,7 +198,7 @@ class _Step:
             return [tape.cumsum(self.cells()[0], op.axis)]
         if name == "Elemwise":
             return [np.broadcast_to(self._scalar(op.scalar_op), self.shape)]
-        if hasattr(op, "output_types_preference") or name in _LOGICAL:
+        if hasattr(op, "output_types_preference") or name in ("AND", "OR"):
             return [self._scalar(op)]
         return [self._linear_algebra(getattr(op, "core_op", op))]
 

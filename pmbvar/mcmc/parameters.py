@@ -1,33 +1,44 @@
 """B and Sigma as PyMC variables, written from the definition of the prior.
 
-The guess at the posterior enters the transforms alone, never a density.
+The guess at the posterior enters the transforms alone, never a density. The prior's numbers are
+constants: PyMC's posterior predictive would redraw B from a prior held in `pm.Data`, whenever
+the draws came with other values.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pmbvar.core.conjugate import Conjugate, Guess
+from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Block, Conjugate, Guess
+from pmbvar.core.linalg import triangular_root
 from pmbvar.core.restriction import Restriction
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
 from pmbvar.mcmc import distributions, kernels, whitening
-from pmbvar.mcmc.parts import add_data, open_model
 
 
-def add_conjugate(prior: Conjugate, guess: Guess) -> tuple[TensorVariable, TensorVariable]:
+def add_conjugate(
+    prior: Conjugate,
+    guess: Guess,
+    names: tuple[str, str] = ("B", "Sigma"),
+    dims: tuple[tuple[str, str], tuple[str, str]] = (B_DIMS, SIGMA_DIMS),
+) -> tuple[TensorVariable, TensorVariable]:
     """Add Sigma ~ IW(scale, df) and B | Sigma ~ MN(location, precision^-1, Sigma)."""
-    data, Sigma = _add_covariance(prior, guess)
+    Sigma = distributions.covariance(
+        names[1], prior, whitening.covariance_transform(guess), dims[1]
+    )
     B = distributions.coefficients(
-        "B",
-        data["prior_location"],
-        data["prior_root"],
+        names[0],
+        prior.location,
+        prior.root,
         Sigma,
-        rows=data["prior_rows"],
+        rows=prior.rows,
         proper=prior.proper_coefficients,
         transform=whitening.coefficient_transform(guess, 0),
-        dims=B_DIMS,
+        dims=dims[0],
     )
     return B, Sigma
 
@@ -43,30 +54,26 @@ def add_constrained(
         B_free  | Sigma         ~ MN(location_free, (basis' precision basis)^-1, Sigma_dd)
         B_other | B_free, Sigma ~ MN(location_o + (B_d - location_d) g, precision^-1, W).
     """
-    data, Sigma = _add_covariance(prior, guess)
-    model = open_model("add_parameters")
-    model.add_coords(restriction.coords(model.coords["regressor"], model.coords["equation"]))
-    data |= add_data(restriction.arrays(prior))
-    location, proper = data["prior_location"], prior.proper_coefficients
-    k, n = prior.location.shape
-    # d and o select the restricted equations and the others.
-    d, o = np.eye(n)[:, restriction.equations], np.eye(n)[:, restriction.others]
+    Sigma = distributions.covariance(
+        "Sigma", prior, whitening.covariance_transform(guess), SIGMA_DIMS
+    )
+    identity = np.eye(prior.location.shape[1])
+    d, o = identity[:, restriction.equations], identity[:, restriction.others]
     Sigma_dd = d.T @ Sigma @ d
 
-    B_d = location @ d
+    B_d = pt.as_tensor(restriction.particular)
     if restriction.free:
-        free_location = B_d[restriction.free]
         B_free = distributions.coefficients(
             "B_free",
-            free_location,
-            data["prior_free_root"],
+            (prior.location @ d)[restriction.free],
+            triangular_root(prior.root @ restriction.basis),
             Sigma_dd,
-            rows=data["prior_rows"] * (len(restriction.free) / k),
-            proper=proper,
+            rows=0 if prior.flat else len(restriction.free),
+            proper=prior.proper_coefficients,
             transform=whitening.coefficient_transform(guess, 0),
             dims=("free_regressor", "restricted_equation"),
         )
-        B_d = B_d + data["restriction_basis"] @ (B_free - free_location)
+        B_d += restriction.basis @ B_free
     B = B_d @ d.T
 
     if restriction.others:
@@ -75,30 +82,39 @@ def add_constrained(
         g, W = inverse.T @ half, o.T @ Sigma @ o - half.T @ half
         B_other = distributions.coefficients(
             "B_other",
-            location @ o - location @ d @ g,
-            data["prior_root"],
+            prior.location @ o - prior.location @ d @ g,
+            prior.root,
             W,
             B_d,
             g,
-            rows=data["prior_rows"],
-            proper=proper,
+            rows=prior.rows,
+            proper=prior.proper_coefficients,
             transform=whitening.coefficient_transform(guess, 1),
             dims=("regressor", "other_equation"),
         )
-        B = B + B_other @ o.T
+        B += B_other @ o.T
     return pm.Deterministic("B", B, dims=B_DIMS), Sigma
 
 
-def _add_covariance(prior: Conjugate, guess: Guess) -> tuple[dict[str, Any], TensorVariable]:
-    model = open_model("add_parameters")
-    prior.require_shape(len(model.coords["regressor"]), len(model.coords["equation"]))
-    data = add_data(prior.arrays())
-    Sigma = distributions.covariance(
-        "Sigma",
-        data["prior_df"],
-        data["prior_scale"],
-        proper=prior.proper_covariance,
-        transform=whitening.covariance_transform(guess),
-        dims=SIGMA_DIMS,
-    )
-    return data, Sigma
+def add_recursive(
+    priors: Sequence[Conjugate], origin: Array, guess: Guess
+) -> tuple[TensorVariable, TensorVariable]:
+    """Add each equation's normal-gamma variables, and B and Sigma built from them.
+
+    Equation i regresses series i on X and on the series before it, all measured from
+    X @ origin, with coefficients beta_i and variance delta_i. Then J^-1 has minus the slopes on
+    the series below its unit diagonal, Sigma = J Delta J', and B = origin + G J'.
+    """
+    k, n = origin.shape
+    betas, deltas = [], []
+    for i, (prior, block) in enumerate(zip(priors, guess.blocks, strict=True), start=1):
+        law, own = block.law, f"equation_{i}"
+        alone = Guess(np.zeros_like(law.location), [Block([0], law)], law.scale / law.df)
+        dims = (f"regressor_{i}", own), (own, f"{own}_bis")
+        beta, delta = add_conjugate(prior, alone, (f"beta_{i}", f"delta_{i}"), dims)
+        betas.append(pt.concatenate([beta[:, 0], pt.zeros(n - i + 1)]))
+        deltas.append(delta[0, 0])
+    stacked = pt.stack(betas)
+    J = pt.linalg.solve_triangular(np.eye(n) - stacked[:, k:], np.eye(n), lower=True, b_ndim=2)
+    B = pm.Deterministic("B", origin + (J @ stacked[:, :k]).T, dims=B_DIMS)
+    return B, pm.Deterministic("Sigma", (J * pt.stack(deltas)) @ J.T, dims=SIGMA_DIMS)

@@ -5,7 +5,7 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from pmbvar.data import container
-from pmbvar.data.container import Variables
+from pmbvar.data.container import Source, Variables
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.mcmc.distributions import normal_rows
 
@@ -23,7 +23,7 @@ def base_model(var: LinearModel) -> pm.Model:
     ...     B, Sigma = bv.Minnesota().add_parameters(var)
     ...     pm.MvStudentT("y", nu=5, mu=model["X"] @ B, scale=Sigma, observed=model["Y"])
     """
-    with pm.Model(coords=container.data_coords(require_model(var))) as model:
+    with pm.Model(coords=container.data_coords(require_model(var)), model=None) as model:
         add_data(container.data_variables(var))
         add_data({"X": (("time", "regressor"), var.X), "Y": (container.Y_DIMS, var.Y)})
     return model
@@ -33,20 +33,36 @@ def add_likelihood(B: TensorVariable, Sigma: TensorVariable) -> TensorVariable:
     """Add the observed variable y, whose rows are N(X B, Sigma), to the open `base_model`."""
     model = open_model("add_likelihood")
     add_data({container.GAUSSIAN: ((), np.ones(()))})
-    return normal_rows("y", model["X"] @ B, Sigma, observed=model["Y"], dims=container.Y_DIMS)
+    scale = model["volatility"] if "volatility" in model else np.float64(1)
+    return normal_rows(
+        "y", model["X"] @ B, Sigma, scale, observed=model["Y"], dims=container.Y_DIMS
+    )
 
 
-def add_data(variables: Variables) -> dict[str, TensorVariable]:
+def add_data(variables: Variables) -> None:
     """Add each array to the open model as `pm.Data`."""
-    return {
-        name: pm.Data(name, np.array(values, dtype=float, order="C"), dims=dims or None)
-        for name, (dims, values) in variables.items()
-    }
+    for name, (dims, values) in variables.items():
+        pm.Data(name, np.array(values, dtype=float, order="C"), dims=dims or None)
 
 
 def open_model(caller: str) -> pm.Model:
-    """Return the model of the enclosing `with` block, which must be a `base_model`."""
+    """Return the model of the enclosing `with` block, which must be a `base_model` itself."""
     model = pm.Model.get_context(error_if_none=False)
-    if model is None or "specification" not in model.coords:
-        raise TypeError(f"Call {caller} inside `with pmbvar.base_model(var):`.")
+    if model is None or "specification" not in model.coords or model.prefix:
+        raise TypeError(f"Call {caller} directly inside `with pmbvar.base_model(var):`.")
     return model
+
+
+def add_source(source: Source) -> None:
+    """Record a prior in the open model, which must hold the data that the prior was built for."""
+    model, var = open_model("add_parameters"), source.var
+    assert var is not None
+    coords = container.data_coords(var)
+    same = all(list(model.coords[dim]) == coords[dim] for dim in ("time", "regressor", "equation"))
+    if not same or not np.array_equal(model["data"].get_value(), np.nan_to_num(var._data)):
+        raise ValueError(
+            f"The open model does not hold the data that {source.prior} was given. Open it with "
+            f"base_model(prior.posterior(var).var), which also leaves out any training sample."
+        )
+    model.add_coords(source.coords | {container.PRIOR: [source.settings]})
+    add_data(container.PRIOR_VARIABLE)

@@ -57,6 +57,7 @@ def sample(
     What the installed `pm.sample` returns: an InferenceData or a DataTree.
     """
     require_pymc_model(model)
+    rng, attrs = checks.recorded_generator(random_seed)
     settings = {
         "draws": checks.integer("draws", draws, 1),
         "chains": checks.integer("chains", chains, 1),
@@ -65,7 +66,7 @@ def sample(
         "cores": min(chains, thread_count())
         if cores is None
         else checks.integer("cores", cores, 1),
-        "seed": int(checks.generator(random_seed).integers(2**63)),
+        "seed": int(rng.integers(2**63)),
         "progress_bar": progress.wanted(progressbar),
     }
 
@@ -74,11 +75,6 @@ def sample(
             print(message, file=sys.stderr, flush=True)
 
     compiled = Compiled.of(model, announce)
-    if not np.isfinite(compiled.density()(compiled.start)[0]):
-        raise ValueError(
-            "The model's log density is not finite at its initial point, so NUTS cannot start. "
-            "model.debug() shows which variable is at fault."
-        )
     began = time.perf_counter()
     with threadpool_limits(1):  # the matrices are small, and the chains have the cores
         trace = compat.groups_of(
@@ -95,8 +91,9 @@ def sample(
             stacklevel=2,
         )
 
+    compiled.verify(positions[:, -1])
     posterior = _labelled(model, compiled.record(positions), ("chain", "draw"))
-    posterior.attrs = {
+    posterior.attrs = attrs | {
         "inference_library": "nutpie",
         "sampling_time": seconds,
         "tuning_steps": tune,

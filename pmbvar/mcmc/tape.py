@@ -5,7 +5,7 @@ broadcasting are done once, on those numbers, and cost nothing when the tape run
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,8 @@ class Tape:
     def __init__(self, size: int) -> None:
         self._memory: list[Array] = []
         self._addresses: list[Array] = [np.zeros(0)]
-        self._program: list[tuple[int, ...]] = []
+        # Each instruction, with the cells that it writes and reads: those never read are dropped.
+        self._program: list[tuple[tuple[int, ...], Array, Sequence[Array]]] = []
         self._cells = self._listed = 0
         self.input = self._new((size,))
 
@@ -38,9 +39,12 @@ class Tape:
         self._listed += cells.size
         return self._listed - cells.size
 
-    def _emit(self, code: int, out: Array, a: int, b: int, *sizes: int) -> None:
+    def _emit(
+        self, code: int, out: Array, read: Sequence[Array], a: int, b: int, *sizes: int
+    ) -> None:
         if out.size:
-            self._program.append((code, out.flat[0], a, b, *sizes, *[0] * (3 - len(sizes))))
+            line = (code, out.flat[0], a, b, *sizes, *[0] * (3 - len(sizes)))
+            self._program.append((line, out, read))
 
     def _consecutive(self, cells: Array) -> Array:
         return cells if (np.diff(cells.ravel()) == 1).all() else self.each(machine.COPY, cells)
@@ -50,14 +54,18 @@ class Tape:
         operands = np.broadcast_arrays(*operands)
         out = self._new(operands[0].shape)
         lists = [self._list(operand) for operand in operands]
-        self._emit(code, out, lists[0], lists[min(1, len(lists) - 1)], out.size, lists[-1])
+        self._emit(
+            code, out, operands, lists[0], lists[min(1, len(lists) - 1)], out.size, lists[-1]
+        )
         return out
 
     def accumulate(self, base: Array, select: Callable[[Array], Array], terms: Array) -> Array:
         """Return a copy of `base` with `terms` added to the elements that `select` picks."""
         out = self.each(machine.COPY, base)
         targets, terms = np.broadcast_arrays(select(out), terms)
-        self._emit(machine.ACCUMULATE, out, self._list(terms), self._list(targets), terms.size)
+        self._emit(
+            machine.ACCUMULATE, out, [terms], self._list(terms), self._list(targets), terms.size
+        )
         return out
 
     def sum(self, x: Array, axes: tuple[int, ...]) -> Array:
@@ -70,7 +78,7 @@ class Tape:
         """Sum cumulatively along `axis`."""
         x = np.moveaxis(x, axis, -1)
         out = self._new(x.shape)
-        self._emit(machine.CUMSUM, out, self._list(x), 0, x.size, x.shape[-1])
+        self._emit(machine.CUMSUM, out, [x], self._list(x), 0, x.size, x.shape[-1])
         return np.moveaxis(out, -1, axis)
 
     def _matrices(self, code: int, a: Array, b: Array) -> Array:
@@ -81,7 +89,7 @@ class Tape:
         if math.prod(sizes):
             a, b = (np.broadcast_to(self._consecutive(x), batch + x.shape[-2:]) for x in (a, b))
             for i in np.ndindex(batch):
-                self._emit(code, out[i], a[i][0, 0], b[i][0, 0], *sizes)
+                self._emit(code, out[i], [a[i], b[i]], a[i][0, 0], b[i][0, 0], *sizes)
         return out
 
     def matmul(self, a: Array, b: Array) -> Array:
@@ -104,7 +112,14 @@ class Tape:
 
     def finish(self, outputs: Array) -> Callable[[], Callable[[Array], Array]]:
         """Return a maker of functions from the input to the cells `outputs`, one for a thread."""
-        program = np.array(self._program, dtype=np.int64).reshape(-1, 7)
+        live, kept = np.zeros(self._cells, dtype=bool), []
+        live[outputs] = True
+        for line, written, read in self._program[::-1]:
+            if live[written].any():
+                kept.append(line)
+                for cells in read:
+                    live[cells] = True
+        program = np.array(kept[::-1], dtype=np.int64).reshape(-1, 7)
         # Unsigned, so that Numba need not check them for wrapping around.
         addresses = np.concatenate(self._addresses).astype(np.uint32)
         cells, initial = outputs.astype(np.uint32), np.concatenate(self._memory)

@@ -1,5 +1,7 @@
 """Fan charts."""
 
+from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from pmbvar.plots import style
 
 
 def plot_forecast(
-    x: xr.DataArray | xr.Dataset,
+    x: xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray | xr.Dataset],
     *,
     history: Any = None,
     last: int | None = None,
@@ -28,6 +30,7 @@ def plot_forecast(
     Parameters
     ----------
     x : the result of `forecast`, or its summary
+        A dict of several, by label, draws them over each other.
     history : VAR or DataFrame, optional
         The data to draw before the fan. Rows that overlap it show what then happened.
     last : int, optional
@@ -38,31 +41,37 @@ def plot_forecast(
     ax : Axes or array of Axes, optional
         One for each panel.
     """
-    summary = style.summary(x, prob, ("time", "series"), "forecast")
-    summary = style.select(summary, "series", "series", series)
-    dates, names = (
-        pd.Index(list(summary.get_index("time"))),
-        list(map(str, summary["series"].values)),
-    )
-    last = max(20, 3 * len(dates)) if last is None else checks.integer("last", last, 1)
-    past = None if history is None else _history(history, names, dates, last)
+    summaries = style.summaries(x, prob, ("time", "series"), "forecast")
+    for label, summary in summaries.items():
+        summaries[label] = style.select(summary, "series", "series", series)
+        series = names = list(map(str, summaries[label]["series"].values))
+    dates = {label: pd.Index(list(s.get_index("time"))) for label, s in summaries.items()}
+    span = reduce(pd.Index.union, dates.values())
+    last = max(20, 3 * len(span)) if last is None else checks.integer("last", last, 1)
+    past = None if history is None else _history(history, names, span, last)
 
     figure, axes = style.panels(len(names), ax, (3.5, 2.6))
     for i, (panel, name) in enumerate(zip(axes, names, strict=True)):
-        part, where = summary.isel(series=i), style.time_axis(panel, dates)
-        entries = []
+        fans = {
+            k: (style.time_axis(panel, dates[k]), s.isel(series=i)) for k, s in summaries.items()
+        }
+        data = []
         if past is not None:
             when, values = style.time_axis(panel, past.index), past[name].to_numpy()
-            entries = [(panel.plot(when, values, color="0.15", lw=1.3, zorder=3)[0], "data")]
-            origin = int((past.index < dates[0]).sum()) - 1
-            if np.isfinite(values[origin]) and _adjacent(past.index[: origin + 1], dates):
-                # The fan opens from the last observation.
-                first = xr.full_like(part.isel(time=[0]), values[origin])
-                part, where = xr.concat([first, part], "time"), np.append(when[origin], where)
-        entries += style.fan(panel, where, part, style.COLORS[0])
+            data = [(panel.plot(when, values, color="0.15", lw=1.3, zorder=3)[0], "data")]
+            for label, (where, part) in fans.items():
+                origin = int((past.index < dates[label][0]).sum()) - 1
+                if np.isfinite(values[origin]) and _adjacent(
+                    past.index[: origin + 1], dates[label]
+                ):
+                    # The fan opens from the last observation.
+                    part = part.drop_vars("time")
+                    first = xr.full_like(part.isel(time=[0]), values[origin])
+                    fans[label] = np.append(when[origin], where), xr.concat([first, part], "time")
+        entries, title = style.overlay(panel, fans)
         panel.set_title(name, fontsize=10, **style.LITERAL)
         panel.ticklabel_format(axis="y", useOffset=False)
-    style.legend(figure, entries, ax)
+    style.legend(figure, data + entries, ax, title)
     return figure
 
 

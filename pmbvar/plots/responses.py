@@ -31,14 +31,8 @@ def plot_irf(
     ax : Axes or array of Axes, optional
         One for each panel.
     """
-    several = isinstance(x, Mapping) and not isinstance(x, xr.Dataset)
-    results: dict[Any, Any] = dict(x) if several else {"": x}  # type: ignore[arg-type]
-    if not results:
-        raise ValueError("x is empty. Pass the result of irf(...), or a dict of several.")
-    summaries = {}
-    for label, result in results.items():
-        bands = 0.68 if several and prob is None and isinstance(result, xr.DataArray) else prob
-        summary = style.summary(result, bands, ("horizon", "response", "shock"), "irf")
+    summaries = style.summaries(x, prob, ("horizon", "response", "shock"), "irf")
+    for label, summary in summaries.items():
         summary = style.select(summary, "shock", "shocks", shocks)
         summaries[label] = summary = style.select(summary, "response", "responses", responses)
         shocks, responses = list(summary["shock"].values), list(summary["response"].values)
@@ -55,20 +49,15 @@ def plot_irf(
 
     for (i, j), panel in np.ndenumerate(axes):
         panel.axhline(0, color="0.35", lw=0.7)
-        entries = []
-        for color, (label, summary) in zip(
-            style.colors(len(results)), summaries.items(), strict=True
-        ):
-            part = summary.isel(response=i, shock=j)
-            drawn = style.fan(panel, part["horizon"].values, part, color)
-            entries += [(drawn[0][0], str(label))] if several else drawn
+        parts = {label: s.isel(response=i, shock=j) for label, s in summaries.items()}
+        entries, title = style.overlay(
+            panel, {k: (s["horizon"].values, s) for k, s in parts.items()}
+        )
         style.horizon_axis(panel, label=wrapped or i == rows - 1)
-        response, shock = part["response"].item(), part["shock"].item()
+        response, shock = summary["response"].values[i], summary["shock"].values[j]
         if wrapped or i == 0:
             panel.set_title(response if wrapped else f"{shock} shock", fontsize=10, **style.LITERAL)
         if not wrapped and j == 0:
             panel.set_ylabel(response, fontsize=10, **style.LITERAL)
-    bands_shown = " and ".join(text for _, text in drawn[1:])
-    title = f"medians, with {bands_shown} bands" if several and bands_shown else ""
     style.legend(figure, entries, ax, title)
     return figure

@@ -1,7 +1,7 @@
 """What the figures share: panels, bands, dates and users' text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import matplotlib.dates as mdates
@@ -87,6 +87,34 @@ def summary(x: object, prob: Probabilities, dims: Sequence[str], source: str) ->
     return x if "prob" in x.dims else x.assign(x[["lower", "upper"]].expand_dims("prob"))
 
 
+def summaries(
+    x: Any, prob: Probabilities, dims: Sequence[str], source: str
+) -> dict[str | None, xr.Dataset]:
+    """Return the `summary` of each result in a dict, by label, or of a single one under None."""
+    if isinstance(x, xr.Dataset) or not isinstance(x, Mapping):
+        return {None: summary(x, prob, dims, source)}
+    if not x:
+        raise ValueError(f"x is empty. Pass the result of {source}(...), or a dict of several.")
+    return {
+        str(label): summary(
+            one, prob or (0.68 if isinstance(one, xr.DataArray) else None), dims, source
+        )
+        for label, one in x.items()
+    }
+
+
+def overlay(
+    ax: Axes, fans: Mapping[str | None, tuple[Any, xr.Dataset]]
+) -> tuple[list[tuple[Any, str]], str]:
+    """Draw fans, each given with its positions, and return the legend's entries and title."""
+    entries = []
+    for color, (label, (where, x)) in zip(colors(len(fans)), fans.items(), strict=True):
+        drawn = fan(ax, where, x, color)
+        entries += drawn if label is None else [(drawn[0][0], label)]
+    bands = " and ".join(text for _, text in drawn[1:])
+    return entries, f"medians, with {bands} bands" if label is not None and bands else ""
+
+
 def select(x: xr.Dataset, dim: str, argument: str, names: Any) -> xr.Dataset:
     """Keep the `names` of `dim`, in that order."""
     return x.isel({dim: checks.positions(argument, names, list(map(str, x[dim].values)))})
@@ -98,9 +126,7 @@ def fan(ax: Axes, where: Any, x: xr.Dataset, color: Any) -> list[tuple[Any, str]
     entries: list[tuple[Any, str]] = [
         (ax.plot(where, x["median"], color=color, lw=1.6, marker=marker)[0], "median")
     ]
-    if (x["lower"] == x["upper"]).all():
-        return entries
-    opacity = 0.36 / len(x["prob"])
+    opacity = 0.36 / max(len(x["prob"]), 1.5)
     for depth, prob in enumerate(np.sort(x["prob"].values)[::-1], start=1):
         band = x.sel(prob=prob)
         ax.fill_between(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from abc import abstractmethod
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -12,9 +13,10 @@ import xarray as xr
 from pmbvar.core.conjugate import Conjugate, Guess
 from pmbvar.core.display import Described, Description
 from pmbvar.data import container, frames
+from pmbvar.data.container import Source
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.exact.niw import NIWPosterior
-from pmbvar.exact.posterior import Posterior, Source
+from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.update import Update
 
 if TYPE_CHECKING:
@@ -52,16 +54,26 @@ class Prior(Described):
         """
         from pmbvar.mcmc.parts import add_likelihood, base_model
 
-        with base_model(var) as model:
+        with base_model(self._sample(require_model(var))) as model:
             add_likelihood(*self.add_parameters(var, whitening=whitening))
         return model
 
-    def _guess(self, var: LinearModel, whitening: Posterior | None) -> Guess:
-        """Return what to whiten by, having checked that the posterior exists."""
-        own = self.posterior(var)._guess()
+    def _sample(self, var: LinearModel) -> LinearModel:
+        """Return `var` less any observations that the prior itself uses up."""
+        return var
+
+    def _source(self, var: LinearModel, coords: dict[str, list[str]] | None = None) -> Source:
+        return Source(self._sample(var), repr(self), json.dumps(self, default=_plain), coords or {})
+
+    def _start(self, var: LinearModel, whitening: Posterior | None) -> Guess:
+        """Check that the posterior exists, record the prior in the open model, and whiten."""
+        from pmbvar.mcmc.parts import add_source
+
+        own = self.posterior(var)
+        add_source(own._source)
         if whitening is None:
-            return own
-        if not isinstance(whitening, Posterior) or whitening._guess().layout != own.layout:
+            return own._guess()
+        if not isinstance(whitening, Posterior) or whitening._guess().layout != own._guess().layout:
             raise ValueError(
                 "whitening must be a closed-form posterior with this model's regressors, "
                 "equations and restrictions. Leave it out to use the prior's own."
@@ -118,20 +130,23 @@ class ConjugatePrior(Prior):
         )
 
     def posterior(self, var: LinearModel) -> NIWPosterior:
-        update = Update(self._conjugate(require_complete(var)))
-        system = update.system(var.X, var.Y, var)
-        source = Source(var, repr(self), update.prior.arrays())
-        return NIWPosterior._fitted(
-            system, source, update.log_marginal_likelihood(system, len(var.Y))
-        )
+        update, source = Update(self._conjugate(require_complete(var))), self._source(var)
+        return NIWPosterior._fitted(update.prior, *update.fit(self._sample(var)), source)
 
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None
     ) -> tuple[TensorVariable, TensorVariable]:
         from pmbvar.mcmc.parameters import add_conjugate
 
-        guess = self._guess(var, whitening)
+        guess = self._start(var, whitening)
         return add_conjugate(self._conjugate(var), guess)
+
+
+def _plain(value: Any) -> Any:
+    """Return what JSON cannot hold as what it can: a dataclass by its name and fields."""
+    if is_dataclass(value):
+        return {type(value).__name__: {f.name: getattr(value, f.name) for f in fields(value)}}
+    return value.tolist()
 
 
 def require_complete(var: LinearModel) -> LinearModel:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pmbvar.data.linear import LinearModel
 from pmbvar.exact.constrained import ConstrainedPosterior
-from pmbvar.exact.posterior import Posterior, Source
+from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.update import Update
 from pmbvar.priors import restrictions as forms
 from pmbvar.priors.base import ConjugatePrior, Prior, require_complete
@@ -27,7 +27,7 @@ class Constrained(Prior):
 
     Parameters
     ----------
-    prior : WeakNIW, UniformIRF, Minnesota, DummyObservations or NIW
+    prior : WeakNIW, UniformIRF, Minnesota, DummyObservations, Sims or NIW
     restrictions : dict or (R, c)
         ``{"L1.debt": 0.99, "const": 0}`` fixes coefficients by regressor. In general R is (r, k)
         and c is (r,); R may be a DataFrame with a column for each regressor that it involves.
@@ -58,11 +58,12 @@ class Constrained(Prior):
     def posterior(self, var: LinearModel) -> ConstrainedPosterior:
         update = self._update(var)
         assert update.restriction is not None
-        system = update.system(var.X, var.Y, var)
-        arrays = update.prior.arrays() | update.restriction.arrays(update.prior)
-        coords = update.restriction.coords(var.regressors, var.series)
-        log_marginal = update.log_marginal_likelihood(system, len(var.Y))
-        return ConstrainedPosterior(system, Source(var, repr(self), arrays, coords), log_marginal)
+        system, log_marginal = update.fit(self._sample(var))
+        source = self._source(var, update.restriction.coords(var.regressors, var.series))
+        return ConstrainedPosterior(system, source, log_marginal)
+
+    def _sample(self, var: LinearModel) -> LinearModel:
+        return self.prior._sample(var)
 
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None
@@ -71,7 +72,7 @@ class Constrained(Prior):
 
         update = self._update(var)
         assert update.restriction is not None
-        return add_constrained(update.prior, update.restriction, self._guess(var, whitening))
+        return add_constrained(update.prior, update.restriction, self._start(var, whitening))
 
     def _equations(self) -> list[str]:
         return [*self.prior._equations(), "Conditioned on the restrictions, which hold exactly"]

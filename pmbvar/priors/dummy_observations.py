@@ -87,7 +87,8 @@ class DummyObservations(MinnesotaSettings):
         var = require_autoregression(var, "DummyObservations")
         rows = self._rows(var)
         df = self.covariance_reps * len(var.series) + 2 if self.df is None else self.df
-        return dummy_rows.implied_prior(rows, df + sum(len(extra.Y) for extra in rows[3:]))
+        df += sum(len(extra.Y) for extra in rows[3:])
+        return dummy_rows.implied_prior(var, *dummy_rows.stacked(rows, self._own_lags(var)), df)
 
     def _equations(self) -> list[str]:
         return [

@@ -52,18 +52,20 @@ def single_unit_root_row(var: Autoregression, level: Array, terms: Array) -> Row
     return Rows("single_unit_root", ["all"], X[None], level[None])
 
 
-def implied_prior(rows: Sequence[Rows], df: float) -> Conjugate:
-    """Return the prior that the rows state: their own least-squares fit.
+def stacked(rows: Sequence[Rows], own_lag: Array) -> tuple[Array, Array]:
+    """Return the mean that the lag rows state, and the triangular root of [X, Y - X mean].
 
-    The first must be `lag_rows`. Y is measured from the mean that those state, so that rows
-    which agree with it leave residuals of exactly zero however great their weight.
+    Rows that agree with that mean leave residuals of exactly zero, however great their weight.
     """
     X, Y = np.vstack([r.X for r in rows]), np.vstack([r.Y for r in rows])
-    k, n = X.shape[1], Y.shape[1]
-    origin = np.zeros((k, n))
-    origin[:n] = np.diag(np.diag(Y) / np.diag(X)[:n])
-    fit = regress(triangular_root(np.hstack([X, Y - X @ origin])), k, df)
-    return replace(fit, location=origin + fit.location)
+    mean = np.eye(X.shape[1], Y.shape[1]) * own_lag
+    return mean, triangular_root(np.hstack([X, Y - X @ mean]))
+
+
+def implied_prior(var: Autoregression, mean: Array, root: Array, df: float) -> Conjugate:
+    """Return the prior that `stacked` rows state: their own least-squares fit."""
+    fit = regress(root, len(mean), df)
+    return var._own_prior(replace(fit, location=mean + fit.location))
 
 
 def table(var: Autoregression, rows: Sequence[Rows]) -> pd.DataFrame:
@@ -71,7 +73,7 @@ def table(var: Autoregression, rows: Sequence[Rows]) -> pd.DataFrame:
     index = [(r.belief, label) for r in rows for label in r.labels]
     columns = [("Y", name) for name in var.series] + [("X", name) for name in var.regressors]
     return pd.DataFrame(
-        np.vstack([np.hstack([r.Y, r.X]) for r in rows]),
+        np.vstack([np.hstack(var._own_form(r.Y, r.X)) for r in rows]),
         pd.MultiIndex.from_tuples(index, names=["belief", "on"]),
         pd.MultiIndex.from_tuples(columns),
     )

@@ -109,7 +109,8 @@ class Minnesota(MinnesotaSettings):
         location[:n] = np.diag(self._own_lags(var))
         inverse_sd = np.full(k, self.const_var**-0.5)
         inverse_sd[: n * var.lags] = np.outer(self._lag_weights(var), sd).ravel()
-        return Conjugate(location, np.diag(inverse_sd), np.diag(sd * np.sqrt(df - n - 1)), df)
+        scale_root = np.diag(sd * np.sqrt(df - n - 1))
+        return var._own_prior(Conjugate(location, np.diag(inverse_sd), scale_root, df))
 
     def _equations(self) -> list[str]:
         return [

@@ -3,12 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-import xarray as xr
-
 from pmbvar.core import checks
 from pmbvar.core.conjugate import Conjugate
-from pmbvar.data.linear import LinearModel
+from pmbvar.data.linear import LinearModel, axis_labels, require_order
 from pmbvar.priors.base import ConjugatePrior
 
 
@@ -37,7 +34,7 @@ class NIW(ConjugatePrior):
 
     def __post_init__(self) -> None:
         names = ("location", "precision", "scale")
-        self._store(_labels={name: _labels(getattr(self, name)) for name in names})
+        self._store(_labels={name: axis_labels(getattr(self, name)) for name in names})
         self._store(**{name: checks.finite_array(name, getattr(self, name)) for name in names})
         self._store(df=checks.number("df", self.df.item() if hasattr(self.df, "item") else self.df))
         self._law()
@@ -50,25 +47,9 @@ class NIW(ConjugatePrior):
     def _conjugate(self, var: LinearModel) -> Conjugate:
         law = self._law()
         law.require_shape(len(var.regressors), len(var.series))
-        for name, axes in self.__dict__["_labels"].items():
-            for labels in axes:
-                for ours in (var.regressors, var.series):
-                    if labels != ours and set(labels) & set(ours) and len(labels) == len(ours):
-                        raise ValueError(
-                            f"{name} is labelled {checks.listing(labels)}, but the data's order "
-                            f"is {checks.listing(ours)}. Reorder it to match."
-                        )
+        require_order(self.__dict__["_labels"], var)
         return law
 
     def _equations(self) -> list[str]:
         kind = "proper" if self._law().proper else "improper"
         return [f"Sigma ~ IW(scale, df), B | Sigma ~ MN(location, precision^-1, Sigma); {kind}"]
-
-
-def _labels(value: object) -> list[tuple[str, ...]]:
-    """Return the labels along each axis of a labelled table."""
-    if isinstance(value, xr.DataArray):
-        return [tuple(map(str, index)) for index in value.indexes.values()]
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return [tuple(map(str, axis)) for axis in value.axes]
-    return []

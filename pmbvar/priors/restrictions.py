@@ -15,11 +15,12 @@ from pmbvar.priors.series_settings import FrozenDict
 
 
 class Linear(NamedTuple):
-    """R b = c, with the regressors that R's columns stand for, or None for all in order."""
+    """R b = c, with the names of the columns of R and of c, or None where they have none."""
 
     R: Array
     c: Array
     columns: tuple[str, ...] | None
+    equations: tuple[str, ...] | None
 
     def __repr__(self) -> str:
         return f"<R b = c with {len(self.R)} row{'s' * (len(self.R) != 1)}>"
@@ -46,13 +47,18 @@ def checked(restrictions: Any) -> Any:
         R = pd.DataFrame([dict(R)])
     named = isinstance(R, pd.DataFrame) and R.columns.dtype.kind != "i"
     columns = tuple(map(str, R.columns)) if named else None
+    labelled = isinstance(c, pd.Series | pd.DataFrame) and c.index.dtype.kind != "i"
+    if labelled and isinstance(R, pd.DataFrame) and R.index.dtype.kind != "i":
+        c = c.iloc[checks.positions("The rows of R", R.index, list(map(str, c.index)))]
+    named = isinstance(c, pd.DataFrame) and c.columns.dtype.kind != "i"
+    equations = tuple(map(str, c.columns)) if named else None
     R, c = np.atleast_2d(checks.finite_array("R", R)), checks.finite_array("c", c)
     if R.ndim != 2 or not R.size or c.ndim > 2 or (c.ndim and len(c) != len(R)):
         raise ValueError(
             f"R has shape {R.shape} and c has shape {c.shape}. R needs a row for each "
             f"restriction, and c an entry for each row of R."
         )
-    return Linear(R, c, columns)
+    return Linear(R, c, columns, equations)
 
 
 def resolve(restrictions: Any, equation: Any, var: LinearModel) -> Restriction:
@@ -64,7 +70,9 @@ def resolve(restrictions: Any, equation: Any, var: LinearModel) -> Restriction:
         R = np.eye(k)[checks.positions("restrictions", restrictions, var.regressors)]
         c = np.array([_values(name, value, names) for name, value in restrictions.items()])
     else:
-        R, c, columns = restrictions
+        R, c, columns, labels = restrictions
+        if labels is not None:
+            c = c[:, checks.positions("equation, to match the columns of c,", names, labels)]
         if columns is not None:
             R = R @ np.eye(k)[checks.positions("R", columns, var.regressors)]
         if R.shape[1] != k:

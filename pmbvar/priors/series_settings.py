@@ -71,13 +71,15 @@ def residual_variance(var: Autoregression, i: int, order: int) -> float:
     name = var.series[i]
     values = var._data.to_numpy()[var.lags - order :, i]
     windows = np.lib.stride_tricks.sliding_window_view(values, order + 1)
+    windows = np.column_stack([np.ones(len(windows)), windows]) / var._scales[:, None]
+    windows = windows[np.isfinite(var._scales) & np.isfinite(windows).all(axis=1)]
     if len(windows) < order + 2:
         raise ValueError(
             f"Too few observations: the AR({order}) that scales the prior for {name!r} needs at "
             f"least {order + 2} ({order + 2 + var.lags} rows with the initial values), and there "
             f"are {len(windows)}. Use more data or fewer lags, or give residual_variance."
         )
-    root = triangular_root(np.column_stack([np.ones(len(windows)), windows]))
+    root = triangular_root(windows)
     if first_dependency(root):
         raise ValueError(
             f"Series {name!r} is collinear with its own lags, so it has no residual variance to "

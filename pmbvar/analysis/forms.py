@@ -1,0 +1,75 @@
+"""Other ways to write a fitted VAR: recursive, companion, and around its mean."""
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.identification import impact_of
+from pmbvar.core import compat
+from pmbvar.core.dynamics import companion, largest_root
+from pmbvar.core.linalg import solve_lower
+
+
+def recursive_form(draws: compat.Draws, *, group: str | None = None) -> xr.Dataset:
+    """Return J^-1 y_t = G' x_t + e_t, where Sigma = J Delta J' and e_t ~ N(0, Delta).
+
+    Returns
+    -------
+    Dataset by chain and draw. `J` is unit lower triangular. Entry (i, j) of `J_inverse` is
+    minus the coefficient on series j in equation i. `Delta` is the diagonal, and `G` = B J^-1'.
+    """
+    fitted = Fitted.read(draws, group, "recursive_form")
+    series, factor = list(fitted.var.series), cholesky(fitted.Sigma)
+    sd = np.diagonal(factor, axis1=-2, axis2=-1)
+    J = factor / sd[:, None]
+    inverse = solve_lower(J, np.eye(len(series)))
+    square = {"equation": series, "equation_bis": series}
+    tall = {"regressor": list(fitted.var.regressors), "equation": series}
+    return _dataset(
+        fitted.labelled("J", J, square),
+        fitted.labelled("J_inverse", inverse, square),
+        fitted.labelled("Delta", sd**2, {"equation": series}),
+        fitted.labelled("G", fitted.B @ inverse.mT, tall),
+    )
+
+
+def companion_form(draws: compat.Draws, *, group: str | None = None) -> xr.Dataset:
+    """Return s_t = A s_(t-1) + F e_t + other terms, for the state s_t = (y_t, ..., y_(t-p+1)).
+
+    Returns
+    -------
+    Dataset by chain and draw of `A`, `F` (the impact matrix over zeros) and `largest_root`, the
+    largest modulus of A's eigenvalues. A draw is stable if that is below 1.
+    """
+    fitted = Fitted.read(draws, group, "companion_form")
+    var, (impact, shocks) = fitted.var, impact_of(fitted)
+    lags = var._lag_matrices(fitted.B)
+    state = [f"L{lag}.{name}" for lag in range(var.lags) for name in var.series]
+    F = np.pad(impact, ((0, 0), (0, len(state) - len(var.series)), (0, 0)))
+    return _dataset(
+        fitted.labelled("A", companion(lags), {"state": state, "state_bis": state}),
+        fitted.labelled("F", F, {"state": state, "shock": shocks}),
+        fitted.labelled("largest_root", largest_root(lags), {}),
+    )
+
+
+def unconditional_mean(draws: compat.Draws, *, group: str | None = None) -> xr.DataArray:
+    """Return (I - A_1 - ... - A_p)^-1 const, as (chain, draw, series), for stable draws."""
+    fitted = Fitted.read(draws, group, "unconditional_mean")
+    var, B = fitted.var, fitted.B
+    if var.trend or var._exog is not None:
+        raise ValueError("With a trend or exog the mean changes over time. Use forecast instead.")
+    lags, n = var._lag_matrices(B), len(var.series)
+    if explosive := float((largest_root(lags) >= 1).mean()):
+        raise ValueError(
+            f"{explosive:.1%} of the draws are explosive, and so have no mean. Draw with "
+            f"stable=True."
+        )
+    constant = B[:, -1] if var.constant else np.zeros((len(B), n))
+    total = lags.reshape(-1, n, var.lags, n).sum(axis=2)
+    mean = np.linalg.solve(np.eye(n) - total, constant[..., None])[..., 0]
+    return fitted.labelled("unconditional_mean", mean, {"series": list(var.series)})
+
+
+def _dataset(*arrays: xr.DataArray) -> xr.Dataset:
+    return xr.Dataset({array.name: array for array in arrays})

@@ -1,0 +1,85 @@
+"""The end of a growing data set: just enough to turn new rows into regression rows."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from pmbvar.core import checks
+from pmbvar.core.checks import Array
+from pmbvar.data import calendar, frames
+from pmbvar.data.var import Autoregression, future_exog
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """The last p + 1 rows of the series and of `exog`, `added` rows after the end of `model`."""
+
+    model: Autoregression
+    values: Array
+    exog: Array | None
+    added: int = 0
+
+    @classmethod
+    def at_end_of(cls, var: Autoregression) -> Self:
+        model = var._window(len(var._data) - var.lags - 1, len(var._data))
+        exog = None if model._exog is None else model._exog.to_numpy()
+        return cls(model, model._data.to_numpy(), exog)
+
+    def _dates(self, first: int, count: int) -> pd.Index:
+        """Return `count` dates, from the one that is `first` rows into `model`'s data."""
+        return calendar.shifted(self.model._data.index, first, count)
+
+    def extended(self, new_rows: Any, exog: Any) -> tuple[Self, Array, Array]:
+        """Return the stream after `new_rows`, and their X and Y."""
+        model, kept = self.model, len(self.values)
+        new = self._checked(new_rows)
+        future = None
+        if exog is not None or self.exog is not None:
+            future = future_exog(model, exog, self._dates(kept + self.added, len(new)))
+        values = np.vstack([self.values, new])
+        past = [values[kept - lag : len(values) - lag] for lag in range(1, kept)]
+        terms = model._terms(kept + self.added + np.arange(len(new)), future)
+        Y, X = model._own_form(new, np.hstack([*past, terms]))
+        if self.exog is not None and future is not None:
+            future = np.vstack([self.exog, future])[-kept:].copy()
+        return type(self)(model, values[-kept:].copy(), future, self.added + len(new)), X, Y
+
+    def _checked(self, new_rows: Any) -> Array:
+        series = list(self.model.series)
+        if isinstance(new_rows, pd.Series) and set(series) <= set(map(str, new_rows.index)):
+            new_rows = new_rows.to_frame().T
+        if frames.has_names(new_rows):
+            if isinstance(new_rows, dict) and all(map(np.isscalar, new_rows.values())):
+                new_rows = pd.DataFrame([new_rows])
+            frame = frames.numeric_frame(new_rows, "new_rows", "y")
+            if absent := [name for name in series if name not in frame.columns]:
+                raise ValueError(f"new_rows has no column {checks.listing(absent)}. Add it.")
+            frame = frame[series]
+            dates = self._dates(len(self.values) + self.added, len(frame))
+            if not frames.is_numbered(frame.index):
+                given = calendar.comparable(frame.index, dates, "new_rows")
+                for found, expected in zip(given, dates, strict=True):
+                    if found != expected:
+                        raise ValueError(
+                            f"new_rows has {calendar.label(found)} where "
+                            f"{calendar.label(expected)} is next. Pass each row once, in order."
+                        )
+            frames.require_complete(frame.set_axis(dates), "new_rows", "Updates need every series.")
+            return frame.to_numpy()
+        new = checks.finite_array("new_rows", new_rows)
+        new = new.reshape(-1, 1) if len(series) == 1 and new.ndim < 2 else np.atleast_2d(new)
+        if new.ndim != 2 or new.shape[1] != len(series) or not len(new):
+            raise ValueError(
+                f"new_rows has shape {new.shape}, but needs one or more rows of "
+                f"{checks.listing(series)}."
+            )
+        return new
+
+    def latest(self) -> Autoregression:
+        """Return the model of the rows that are kept."""
+        model, dates = self.model, self._dates(self.added, len(self.values))
+        data = pd.DataFrame(self.values, dates, model.series)
+        exog = None if model._exog is None else pd.DataFrame(self.exog, dates, model._exog.columns)
+        return model._with(data, exog, scales=np.ones(1), offset=model._offset + self.added)
