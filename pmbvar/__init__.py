@@ -14,6 +14,8 @@ _MODULES = {
     "data.vecm": ["VECM"],
     "data.regression": ["Regression"],
     "data.files.reader": ["read_data"],
+    "priors.restrictions": ["AllZero", "NoLagsOf"],
+    "analysis.imputation": ["imputed"],
     "priors.sims": ["Sims"],
     "priors.recursive": ["Recursive"],
     "priors.recursive_minnesota": ["RecursiveMinnesota"],

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["us_macro"]
+__all__ = ["us_fiscal", "us_macro"]
 
 
 def _read(name: str, freq: str) -> pd.DataFrame:
@@ -31,3 +31,21 @@ def us_macro() -> pd.DataFrame:
     of Labor Statistics.
     """
     return _read("us_macro.csv", "Q")
+
+
+def us_fiscal() -> pd.DataFrame:
+    """Return annual US federal finances, 1930 to 2020.
+
+    ========  ===========================================
+    debt      gross federal debt, percent of GDP
+    receipts  federal receipts, percent of GDP
+    outlays   federal outlays with interest, percent of GDP
+    growth    nominal GDP growth, 100 x the change in logs
+    ========  ===========================================
+
+    Debt is from the Treasury's Fiscal Data, receipts and outlays from the federal budget's
+    historical tables, and GDP from Johnston and Williamson (MeasuringWorth), as gathered by
+    Spencer Graves in ``USGDPpresidents`` of the R package Ecdat. The finances are for fiscal
+    years, leaving out the transitional quarter of 1976, and GDP is for calendar years.
+    """
+    return _read("us_fiscal.csv", "Y")

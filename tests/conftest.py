@@ -1,3 +1,8 @@
+import os
+
+# The matrices here are small, and BLAS threads only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import pytest
 from hypothesis import settings

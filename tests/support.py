@@ -81,3 +81,11 @@ def simulate(rng, n, rows, persistence=0.6):
     for t in range(1, rows):
         values[t] = 1 + A @ values[t - 1] + errors[t]
     return values
+
+
+def with_gaps(data):
+    """Return three series with a late start, a hole, a whole row missing and a ragged end."""
+    data = data.copy()
+    data.iloc[:6, 2] = data.iloc[20:22, 0] = data.iloc[30] = data.iloc[-2:, 0] = np.nan
+    data.iloc[-1, 1] = np.nan
+    return data

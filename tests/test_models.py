@@ -7,7 +7,15 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import FIVE_PRIORS, assert_distribution, assert_mean, assert_moments, each, flat
+from support import (
+    FIVE_PRIORS,
+    assert_distribution,
+    assert_mean,
+    assert_moments,
+    each,
+    flat,
+    with_gaps,
+)
 
 import pmbvar as bv
 from pmbvar.mcmc.interpreter import interpret, no_compiler
@@ -68,6 +76,26 @@ def test_one_series_and_one_lag_in_any_units(three, prior, units):
 def test_the_other_linear_models(macro, three, prior):
     for var in (bv.VECM(three, 2), bv.Regression(three[1:], macro.shift()[1:])):
         assert bv.check_density(prior.model(var), prior.posterior(var)).passed
+
+
+@each({name: EVERY_PRIOR[name] for name in ("weak", "dummies", "constrained_block")})
+def test_the_density_with_missing_data(three, prior):
+    var = bv.VAR(with_gaps(three[:70]), 4)
+    report = bv.check_density(prior.model(var), prior.posterior(var))
+    assert report.passed, report
+    assert "missing values" in report.table.index
+
+
+def test_missing_data_in_a_vecm_with_volatility(three):
+    data = with_gaps(three[:70])
+    var = bv.VECM(data, 2, trend=True, volatility={"1964Q2": 3, "1970": 2}, exclude="1972Q1")
+    assert bv.check_density(bv.Minnesota().model(var), bv.Minnesota().posterior(var)).passed
+    other = bv.Minnesota().posterior(
+        bv.VECM(data, 2, trend=True, volatility={"1970": 2}, exclude="1972Q1")
+    )
+    assert not bv.check_density(bv.Minnesota().model(var), other).table.loc[
+        "missing values", "passed"
+    ]
 
 
 def test_check_density_finds_the_wrong_block(var):

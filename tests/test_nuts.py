@@ -3,7 +3,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from numpy.testing import assert_array_equal
-from support import FIVE_PRIORS, each
+from support import FIVE_PRIORS, each, with_gaps
 
 import pmbvar as bv
 
@@ -36,6 +36,16 @@ def test_the_other_linear_models(macro, three):
     regression = bv.Regression(three, macro[["unemp", "money"]].assign(const=1))
     for prior, var in ((bv.Minnesota(), bv.VECM(three, 2)), (bv.WeakNIW(), regression)):
         assert_agrees(prior.model(var), prior.posterior(var))
+
+
+@each({name: FIVE_PRIORS[name] for name in ("weak", "constrained")})
+def test_nuts_agrees_with_gibbs(three, prior):
+    var = bv.VAR(with_gaps(three), 2)
+    mcmc = bv.sample(prior.model(var), random_seed=1)
+    report = bv.validate(mcmc, prior.posterior(var))
+    assert report.passed, report
+    assert ("missing", "missing[1959Q1 rate]") in report.table.index
+    assert np.isfinite(bv.forecast(mcmc, 2, random_seed=0)).all()
 
 
 def test_seven_series(macro):

@@ -1,5 +1,6 @@
 """Draws of B and Sigma, with their data, taken out of any container."""
 
+import math
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Self
@@ -7,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import checks, compat
+from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.data import container
+from pmbvar.data.gaps import CELL_DIMS, Gaps
 from pmbvar.data.var import Autoregression, require_autoregression
 
 IMPACT_DIMS = ("equation", "shock")
@@ -27,6 +29,8 @@ class Fitted:
     @classmethod
     def read(cls, draws: compat.Draws, group: str | None, purpose: str) -> Self:
         """Take `group`: by default the posterior, or the prior if there is no posterior."""
+        if isinstance(draws, xr.Dataset) and container.AS_DRAWS in draws.encoding:
+            draws = draws.encoding[container.AS_DRAWS](draws)
         groups = compat.groups_of(draws)
         if group is None:
             group = "prior" if "prior" in groups and "posterior" not in groups else "posterior"
@@ -79,6 +83,17 @@ class Fitted:
     @property
     def Sigma(self) -> Array:
         return self.array("Sigma", container.SIGMA_DIMS)
+
+    def data(self, first: int = 0) -> Array:
+        """Return the series from row `first` on: (rows, n), or by draw if some are imputed."""
+        values = self.var._data.to_numpy()[first:]
+        if not np.isnan(values).any():
+            return values
+        memory.require(math.prod(self.shape) * values.size, "The imputed data", "fewer draws")
+        gaps, cells = Gaps.of(self.var), self.array("missing", CELL_DIMS)
+        if self.parameters["cell"].values.tolist() != gaps.labels:
+            raise ValueError("The draws lack some missing cells. Select from the result instead.")
+        return gaps.complete(cells, first)
 
     def labelled(self, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
         """Give `values` (chains * draws, ...) their chains, draws and `coords`, in order."""

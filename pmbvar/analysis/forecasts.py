@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.conditions import correction, targets
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.core import checks, compat
+from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.dynamics import propagate
@@ -25,6 +26,7 @@ def forecast(
     *,
     shocks: bool | str | ErrorSampler = True,
     exog: Any = None,
+    conditions: Any = None,
     random_seed: Seed = None,
     group: str | None = None,
 ) -> xr.DataArray:
@@ -40,6 +42,9 @@ def forecast(
         ``(parameters, steps, rng)`` that returns u as (chain, draw, steps, n), or "gaussian".
     exog : DataFrame or array, (steps, columns)
         Future values of the exogenous regressors, if the VAR has any.
+    conditions : DataFrame, dict or array, optional
+        Future values of some series, by date or from the first step, with NaN where they are
+        free. All else is drawn jointly given them. They do not update B and Sigma.
     random_seed : int or Generator, optional
     group : str, optional
         By default the posterior, or the prior if there is no posterior.
@@ -58,25 +63,46 @@ def forecast(
     fitted = Fitted.read(draws, group, "forecast")
     var, B = fitted.var, fitted.B
     n, p = len(var.series), var.lags
+    request = f"{steps:,} steps of {n} series for {len(B):,} draws"
+    memory.require(len(B) * steps * n, request, "fewer steps or draws")
     dates = calendar.following(var._data.index, steps)
     terms = var._terms(len(var._data) + np.arange(steps), future_exog(var, exog, dates))
     errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
-    Sigma = fitted.Sigma if errors is None and _is_gaussian(fitted, shocks) else None
-    lags, start = var._lag_matrices(B), var._data.to_numpy()[-p:]
+    random = errors is None and _is_gaussian(fitted, shocks)
+    goal = (
+        np.full((steps, n), np.nan)
+        if conditions is None
+        else targets(conditions, var.series, dates)
+    )
+    fixed = ~np.isnan(goal)
+    if fixed.any() and errors is not None:
+        raise ValueError("conditions need Gaussian errors. Leave out shocks, or the conditions.")
+    Sigma = fitted.Sigma if random or fixed.any() else None
+    lags = var._lag_matrices(B)
+    start = np.broadcast_to(fitted.data(len(var._data) - p), (len(B), p, n))
     paths = np.empty((len(B), steps, n))
+
+    def simulate(chunk: slice, inputs: Array) -> Array:
+        path = np.empty((len(inputs), p + steps, n))
+        path[:, :p], path[:, p:] = start[chunk], inputs
+        propagate(lags[chunk], path[..., None], p, inputs=True)
+        return path[:, p:]
 
     def work(chunk: slice, stream: np.random.Generator) -> None:
         inputs = terms @ B[chunk, n * p :]
-        if Sigma is not None:
-            inputs += stream.standard_normal(inputs.shape) @ cholesky(Sigma[chunk]).mT
-        elif errors is not None:
+        if errors is not None:
             inputs += errors[chunk]
-        path = np.empty((len(inputs), p + steps, n))
-        path[:, :p], path[:, p:] = start, inputs
-        propagate(lags[chunk], path[..., None], p, inputs=True)
-        paths[chunk] = path[:, p:]
+        elif Sigma is not None:
+            factor = cholesky(Sigma[chunk])
+            if random:
+                inputs += stream.standard_normal(inputs.shape) @ factor.mT
+            if fixed.any():
+                gaps = goal[fixed] - simulate(chunk, inputs)[:, fixed]
+                inputs += correction(lags[chunk], factor, gaps, fixed)
+        paths[chunk] = simulate(chunk, inputs)
 
-    for_random_chunks(work, len(B), n * (n * p + steps), rng)
+    for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng)
+    paths[:, fixed] = goal[fixed]  # they are there already, but for rounding
     warn_if_distorted(lags, paths)
     return fitted.labelled(
         "forecast", paths, {"time": dates.rename("time"), "series": list(var.series)}

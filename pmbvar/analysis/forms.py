@@ -5,7 +5,7 @@ import xarray as xr
 
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.identification import impact_of
-from pmbvar.core import compat
+from pmbvar.core import compat, memory
 from pmbvar.core.dynamics import companion, largest_root
 from pmbvar.core.linalg import solve_lower
 
@@ -45,6 +45,7 @@ def companion_form(draws: compat.Draws, *, group: str | None = None) -> xr.Datas
     var, (impact, shocks) = fitted.var, impact_of(fitted)
     lags = var._lag_matrices(fitted.B)
     state = [f"L{lag}.{name}" for lag in range(var.lags) for name in var.series]
+    memory.require(len(lags) * len(state) ** 2, "The companion matrices", "fewer draws")
     F = np.pad(impact, ((0, 0), (0, len(state) - len(var.series)), (0, 0)))
     return _dataset(
         fitted.labelled("A", companion(lags), {"state": state, "state_bis": state}),

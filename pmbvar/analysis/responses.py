@@ -8,7 +8,7 @@ import xarray as xr
 
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.identification import impact_of
-from pmbvar.core import checks, compat
+from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import propagate
@@ -113,6 +113,11 @@ def _responses(
     """Return the responses (draws, periods, rows, shocks) to `impact` (draws, n, shocks)."""
     lags = fitted.var._lag_matrices(fitted.B)
     count, n, shocks = impact.shape
+    request = (
+        f"{periods:,} horizons of {len(rows)} responses to {shocks} shocks for {count:,} draws"
+    )
+    remedy = "fewer draws or horizons, or with irf for fewer shocks= and responses="
+    memory.require(count * periods * len(rows) * shocks, request, remedy)
     result = np.empty((count, periods, len(rows), shocks))
     in_place = rows == list(range(n))
 

@@ -115,13 +115,18 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Roughly where a posterior lies: its blocks, measured from `origin`, and a typical Sigma."""
+    """Roughly where a posterior lies: its blocks, measured from `origin`, and a typical Sigma.
+
+    `missing` is the mean and precision root of any missing values.
+    """
 
     origin: Array
     blocks: Sequence[Block]
     covariance: Array
+    missing: tuple[Array, Array] | None = None
 
     @property
     def layout(self) -> list[object]:
         """What two guesses must share for one to stand in for the other."""
-        return [(b.equations, b.free, b.law.location.shape) for b in self.blocks]
+        blocks = [(b.equations, b.free, b.law.location.shape) for b in self.blocks]
+        return [*blocks, self.missing and len(self.missing[0])]

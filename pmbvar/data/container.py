@@ -29,6 +29,9 @@ Y_DIMS = ("time", "series")
 # In constant_data when the errors are known to be N(0, Sigma), as forecasts then assume.
 GAUSSIAN = "gaussian_errors"
 
+# In the encoding of a mean or mode: the function that turns it into a container of one draw.
+AS_DRAWS = "pmbvar_as_draws"
+
 # The prior's settings travel as JSON, in the one label of this dimension.
 PRIOR = "prior_settings"
 PRIOR_VARIABLE: Variables = {"has_prior": ((PRIOR,), np.ones(1))}
@@ -56,7 +59,8 @@ class Source:
         if self.var is not None:
             coords |= data_coords(self.var) | {PRIOR: [self.settings]}
             constants = data_variables(self.var) | PRIOR_VARIABLE | {GAUSSIAN: ((), np.ones(()))}
-            constants["X"] = (("time", "regressor"), self.var.X)
+            if self.var._complete:
+                constants["X"] = (("time", "regressor"), self.var.X)
             groups["constant_data"] = dataset(constants, coords).copy(deep=True)
             groups["observed_data"] = dataset({"y": (Y_DIMS, self.var.Y)}, coords).copy(deep=True)
         return compat.container(groups)

@@ -66,6 +66,10 @@ class LinearModel(Described):
             _scales=scales,
         )
 
+    @property
+    def _complete(self) -> bool:
+        return not np.isnan(self._data.to_numpy()).any()
+
     def _weighted(self) -> tuple[Array, Array]:
         """Return X and Y divided by the volatility, so that every row's errors are N(0, Sigma)."""
         return self.X / self.volatility[:, None], self.Y / self.volatility[:, None]

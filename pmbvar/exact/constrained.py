@@ -1,8 +1,10 @@
 """The posterior under linear restrictions on some equations."""
 
 from pmbvar.core.checks import Array
-from pmbvar.data.container import Variables
+from pmbvar.core.restriction import Restriction
+from pmbvar.data.container import Source, Variables
 from pmbvar.exact.posterior import Posterior
+from pmbvar.exact.system import System
 
 
 class ConstrainedPosterior(Posterior):
@@ -15,18 +17,27 @@ class ConstrainedPosterior(Posterior):
 
     _title = "Constrained posterior"
 
+    def __init__(
+        self, restriction: Restriction, system: System, log_marginal: float | None, source: Source
+    ) -> None:
+        super().__init__(system, source, log_marginal)
+        self._restriction = restriction
+
     def _variables(self, B: Array, Sigma: Array) -> Variables:
-        variables = super()._variables(B, Sigma)
-        restricted, *others = self._system.blocks
-        if restricted.free:
-            free = B[..., restricted.equations][..., restricted.free, :]
-            variables["B_free"] = (("free_regressor", "restricted_equation"), free)
-        if others:
-            variables["B_other"] = (("regressor", "other_equation"), B[..., others[0].equations])
-        return variables
+        return super()._variables(B, Sigma) | restricted_variables(self._restriction, B)
 
     def _facts(self) -> list[str]:
-        restricted = self._system.blocks[0]
-        names = ", ".join(self._series[i] for i in restricted.equations)
-        free, k = len(restricted.free or []), len(self._regressors)
+        names = ", ".join(self._series[i] for i in self._restriction.equations)
+        free, k = len(self._restriction.free), len(self._regressors)
         return [f"Restricted: {names}, with {free} of {k} coefficients free"]
+
+
+def restricted_variables(restriction: Restriction, B: Array) -> Variables:
+    """Return the parts of B that are a constrained model's random variables."""
+    variables: Variables = {}
+    if restriction.free:
+        free = B[..., restriction.equations][..., restriction.free, :]
+        variables["B_free"] = (("free_regressor", "restricted_equation"), free)
+    if restriction.others:
+        variables["B_other"] = (("regressor", "other_equation"), B[..., restriction.others])
+    return variables

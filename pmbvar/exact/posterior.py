@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.core import checks, compat
+from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Described, Description
 from pmbvar.core.dynamics import largest_root
+from pmbvar.core.linalg import symmetric_root
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import require_autoregression
+from pmbvar.exact.smoother import normal_logpdf
 from pmbvar.exact.system import System
 
 # For each block, values of a model's variables with the log posterior density there.
@@ -68,7 +70,7 @@ class Posterior(Described):
         The container that `pm.sample` returns, with B (chain, draw, regressor, equation) and
         Sigma (chain, draw, equation, equation_bis) in its posterior group.
         """
-        shape = checks.integer("chains", chains, 1), checks.integer("draws", draws, 1)
+        shape = self._shape(draws, chains)
         rng, attrs = checks.recorded_generator(random_seed)
         if checks.flag("stable", stable):
             B, Sigma, attrs["acceptance_rate"] = self._draw_stable(math.prod(shape), rng)
@@ -78,6 +80,15 @@ class Posterior(Described):
             B.reshape(shape + B.shape[1:]), Sigma.reshape(shape + Sigma.shape[1:])
         )
         return self._source.draws(variables, self._coords(), **attrs)
+
+    def _shape(self, draws: int, chains: int) -> tuple[int, int]:
+        shape = checks.integer("chains", chains, 1), checks.integer("draws", draws, 1)
+        k, n = len(self._regressors), len(self._series)
+        request = f"{chains} x {draws:,} draws of {k * n:,} coefficients"
+        memory.require(
+            math.prod(shape) * (k + n) * n, request, "fewer draws, chains, series or lags"
+        )
+        return shape
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         k, n = self._system.origin.shape
@@ -142,6 +153,13 @@ class Posterior(Described):
         result = np.where(inside, self._system.logpdf(B, safe), -np.inf)
         return result if batch else float(result)
 
+    def log_likelihood(self, B: Any, Sigma: Any) -> float:
+        """Return log p(Y | B, Sigma), given the initial values."""
+        if self.var is None:
+            raise ValueError("The likelihood needs the data. Pass var= to NIWPosterior.")
+        B, Sigma = self._parameters(B, Sigma)
+        return normal_logpdf(self.var.Y - self.var.X @ B, Sigma, self.var.volatility)
+
     def log_marginal_likelihood(self) -> float:
         """Return log p(Y), given the initial values. It exists under a proper prior only."""
         if self._log_marginal is not None:
@@ -166,11 +184,7 @@ class Posterior(Described):
 
     def _probes(self, count: int, rng: np.random.Generator) -> Probes:
         """Return the points at which `check_density` looks, moving one block at a time."""
-        (B, Sigma), (mode, _) = self._draw(count, rng), self._system.mode()
-        paths = {
-            "B given Sigma": [(b, Sigma[0]) for b in B],
-            "Sigma": [(mode, sigma) for sigma in Sigma],
-        }
+        paths = self._system.paths(count, rng)
         return {block: [self._probe(*pair) for pair in path] for block, path in paths.items()}
 
     def _probe(self, B: Array, Sigma: Array) -> tuple[dict[str, Array], float]:
@@ -185,7 +199,26 @@ class Posterior(Described):
         return container.parameter_coords(self._regressors, self._series)
 
     def _dataset(self, B: Array, Sigma: Array) -> xr.Dataset:
-        return container.dataset({"B": (B_DIMS, B), "Sigma": (SIGMA_DIMS, Sigma)}, self._coords())
+        """Return a point estimate that `irf` and `forecast` can take, as a single draw."""
+        point = container.dataset({"B": (B_DIMS, B), "Sigma": (SIGMA_DIMS, Sigma)}, self._coords())
+        point.encoding[container.AS_DRAWS] = self._as_draws
+        return point
+
+    def _as_draws(self, point: xr.Dataset) -> compat.Draws:
+        variables = self._point(*self._parameters(point["B"], point["Sigma"]))
+        single = {name: (dims, x[None, None]) for name, (dims, x) in variables.items()}
+        return self._source.draws(single, self._coords())
+
+    def _point(self, B: Array, Sigma: Array) -> Variables:
+        return self._variables(B, Sigma)
+
+    def _parameters(self, B: Any, Sigma: Any) -> tuple[Array, Array]:
+        """Return one checked value of each."""
+        B, Sigma = self._matrices("B", B, B_DIMS), self._matrices("Sigma", Sigma, SIGMA_DIMS)
+        if B.ndim > 2:
+            raise ValueError(f"B must be a single matrix, not of shape {B.shape}. Select one draw.")
+        symmetric_root("Sigma", Sigma, definite=True)
+        return B, Sigma
 
     def _matrices(self, name: str, value: Any, dims: tuple[str, str]) -> Array:
         """Return `value` as an array in this posterior's order, going by its labels if any."""
@@ -216,10 +249,12 @@ class Posterior(Described):
         lines += self._facts()
         if self._log_marginal is not None:
             lines.append(f"Log marginal likelihood: {self._log_marginal:.3f}")
+        return Description(self._title, lines, self._estimates() or ())
+
+    def _estimates(self) -> list[tuple[str, pd.DataFrame]] | None:
         kind = "mean" if self._system.spare_df() > 0 else "mode"
         point = self.mean() if kind == "mean" else self.mode()
-        tables = [
+        return [
             (f"Posterior {kind} of {name}", pd.DataFrame(point[name].values, rows, self._series))
             for name, rows in (("B", self._regressors), ("Sigma", self._series))
         ]
-        return Description(self._title, lines, tables)

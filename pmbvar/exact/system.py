@@ -84,6 +84,11 @@ class System:
         laws = [block.law for block in self.blocks]
         return self._assemble([(law.location, law.scale / law.df) for law in laws])[1]
 
+    def paths(self, count: int, rng: np.random.Generator) -> dict[str, list[tuple[Array, Array]]]:
+        """Return points that differ in B alone, and points that differ in Sigma alone."""
+        (B, Sigma), mode = self.draw(count, rng), self.mode()[0]
+        return {"B given Sigma": [(b, Sigma[0]) for b in B], "Sigma": [(mode, s) for s in Sigma]}
+
     def spare_df(self) -> float:
         """Return by how much the df exceed those at which Sigma ceases to have a mean."""
         return min(block.law.df - len(block.equations) - 1 for block in self.blocks)

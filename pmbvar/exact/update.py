@@ -34,14 +34,19 @@ class Update:
     prior: Conjugate
     restriction: Restriction | None = None
 
-    def system(self, X: Array, Y: Array, var: LinearModel | None = None) -> System:
-        """Return the posterior. Given the `var` to name things by, first check that it exists."""
-        root = conjugate.stack(self.prior, X, Y)
-        k, n = self.prior.location.shape
-        df = conjugate.updated_df(self.prior, len(Y))
-        plans = self._plans(root, k, n, df)
+    def from_root(self, root: Array, observations: int, var: LinearModel | None = None) -> System:
+        """Return the posterior from the root of `conjugate.stack`.
+
+        Given the `var` to name things by, first check that the posterior exists.
+        """
+        plans = self._plans(root, observations)
         if var is not None and not self.prior.proper:
-            self._require_posterior(plans, var)
+            require_observations(var, self.observations_needed(root))
+            for plan in plans:
+                names = [var.regressors[j] for j in plan.columns]
+                require_rank(
+                    plan.root, names + [var.series[i] for i in plan.given + plan.equations]
+                )
         blocks = []
         for plan in plans:
             law = conjugate.regress(plan.root, len(plan.columns) + len(plan.given), plan.df)
@@ -51,7 +56,8 @@ class Update:
                 blocks.append(Block(plan.equations, law))
         return System(self.prior.location, blocks)
 
-    def _plans(self, root: Array, k: int, n: int, df: float) -> list[_Plan]:
+    def _plans(self, root: Array, observations: int) -> list[_Plan]:
+        (k, n), df = self.prior.location.shape, conjugate.updated_df(self.prior, observations)
         if self.restriction is None:
             return [_Plan(list(range(n)), list(range(k)), [], root, df)]
         # The restricted equations regress on the free regressors, and the others on all of X and
@@ -65,21 +71,19 @@ class Update:
             plans.append(_Plan(others, list(range(k)), tied, second, df))
         return plans
 
-    def _require_posterior(self, plans: list[_Plan], var: LinearModel) -> None:
-        """Refuse data that are too few, or collinear, to make an improper prior integrable."""
+    def observations_needed(self, root: Array) -> int:
+        """Return the fewest observations that can make the posterior proper."""
+        plans = self._plans(root, 0)
         prior_rows = sum(int(r.any(axis=1).sum()) for r in (self.prior.root, self.prior.scale_root))
-        for_df = max(len(var.Y) + math.floor(len(p.equations) - p.df) for p in plans)
-        require_observations(var, max(for_df, len(plans[-1].root) - prior_rows))
-        for plan in plans:
-            names = [var.regressors[j] for j in plan.columns]
-            require_rank(plan.root, names + [var.series[i] for i in plan.given + plan.equations])
+        for_df = max(math.floor(len(plan.equations) - plan.df) for plan in plans)
+        return max(for_df, len(plans[-1].root) - prior_rows)
 
     def fit(self, var: LinearModel) -> tuple[System, float | None]:
         """Return the posterior for complete data, and log p(Y) if the prior is proper."""
-        posterior = self.system(*var._weighted(), var)
+        posterior = self.from_root(conjugate.stack(self.prior, *var._weighted()), len(var.Y), var)
         if not self.prior.proper:
             return posterior, None
-        before = self.system(var.X[:0], var.Y[:0])
+        before = self.from_root(conjugate.stack(self.prior, var.X[:0], var.Y[:0]), 0)
         return posterior, log_evidence(before, posterior, len(var.Y)) + var._log_jacobian()
 
 

@@ -15,7 +15,7 @@ from pmbvar.core import checks
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.linalg import symmetric_root
 from pmbvar.mcmc import kernels
-from pmbvar.mcmc.transforms import CoefficientTransform, CovarianceTransform
+from pmbvar.mcmc.transforms import AffineTransform, CoefficientTransform, CovarianceTransform
 
 
 class InverseWishart:
@@ -174,6 +174,28 @@ def coefficients(
         support_point=start,
         signature=f"(),(k,n),(k,k),(n,n){',(k,m),(m,n)' * bool(conditions)}->(k,n)",
         class_name="MatrixNormal" if proper else "ImproperCoefficients",
+        default_transform=transform,
+        dims=dims,
+    )
+
+
+def latent(name: str, transform: AffineTransform, dims: Any) -> TensorVariable:
+    """Add a vector of missing values, whose density is all in the likelihood."""
+
+    def refuse(*parameters: Any, rng: Any = None, size: Any = None) -> None:
+        raise ValueError(
+            "Missing values have no prior predictive. Draw B and Sigma alone, with var_names=['B', "
+            "'Sigma'], or use a stretch of complete data."
+        )
+
+    return pm.CustomDist(
+        name,
+        transform.centre,
+        random=refuse,
+        logp=lambda value, centre: pt.zeros_like(value).sum(axis=-1),
+        support_point=lambda rv, size, centre: centre,
+        signature="(m)->(m)",
+        class_name="Latent",
         default_transform=transform,
         dims=dims,
     )

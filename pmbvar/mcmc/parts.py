@@ -1,13 +1,22 @@
 """The parts of a model that do not depend on the prior: its data and its likelihood."""
 
+from typing import Any
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from pmbvar.core.conjugate import Guess
 from pmbvar.data import container
 from pmbvar.data.container import Source, Variables
 from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.mcmc.distributions import normal_rows
+from pmbvar.mcmc.missing import add_gappy_likelihood
+
+# For each model of data with gaps: the data, and a guess by which to whiten the missing values.
+_gaps: WeakKeyDictionary[pm.Model, tuple[Autoregression, Any]] = WeakKeyDictionary()
 
 
 def base_model(var: LinearModel) -> pm.Model:
@@ -15,7 +24,8 @@ def base_model(var: LinearModel) -> pm.Model:
 
     ``model["Y"]`` has dims (time, series) and ``model["X"]`` (time, regressor). Give it `B`
     with dims (regressor, equation) and `Sigma` with dims (equation, equation_bis), and `irf`
-    and `forecast` will work on its draws.
+    and `forecast` will work on its draws. With missing data there is no X or Y, and the
+    likelihood must be `add_likelihood`.
 
     Examples
     --------
@@ -25,14 +35,23 @@ def base_model(var: LinearModel) -> pm.Model:
     """
     with pm.Model(coords=container.data_coords(require_model(var)), model=None) as model:
         add_data(container.data_variables(var))
-        add_data({"X": (("time", "regressor"), var.X), "Y": (container.Y_DIMS, var.Y)})
+        if var._complete:
+            add_data({"X": (("time", "regressor"), var.X), "Y": (container.Y_DIMS, var.Y)})
+        else:
+            _gaps[model] = require_autoregression(var, "Imputing missing values"), None
     return model
 
 
-def add_likelihood(B: TensorVariable, Sigma: TensorVariable) -> TensorVariable:
-    """Add the observed variable y, whose rows are N(X B, Sigma), to the open `base_model`."""
+def add_likelihood(B: TensorVariable, Sigma: TensorVariable) -> TensorVariable | None:
+    """Add the observed variable y, whose rows are N(X B, Sigma), to the open `base_model`.
+
+    Missing values become the latent variable `missing`, and y then has the complete rows.
+    """
     model = open_model("add_likelihood")
     add_data({container.GAUSSIAN: ((), np.ones(()))})
+    if model in _gaps:
+        var, guess = _gaps[model]
+        return add_gappy_likelihood(var, B, Sigma, guess)
     scale = model["volatility"] if "volatility" in model else np.float64(1)
     return normal_rows(
         "y", model["X"] @ B, Sigma, scale, observed=model["Y"], dims=container.Y_DIMS
@@ -53,7 +72,7 @@ def open_model(caller: str) -> pm.Model:
     return model
 
 
-def add_source(source: Source) -> None:
+def add_source(source: Source, guess: Guess) -> None:
     """Record a prior in the open model, which must hold the data that the prior was built for."""
     model, var = open_model("add_parameters"), source.var
     assert var is not None
@@ -64,5 +83,7 @@ def add_source(source: Source) -> None:
             f"The open model does not hold the data that {source.prior} was given. Open it with "
             f"base_model(prior.posterior(var).var), which also leaves out any training sample."
         )
+    if model in _gaps:
+        _gaps[model] = _gaps[model][0], guess.missing
     model.add_coords(source.coords | {container.PRIOR: [source.settings]})
     add_data(container.PRIOR_VARIABLE)

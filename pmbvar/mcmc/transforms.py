@@ -97,3 +97,22 @@ class CoefficientTransform(Transform):
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         (k, n), L = self.centre.type.shape, self._frame(inputs)[1]
         return n * kernels.log_diagonal(self.spread) + k * kernels.log_diagonal(L)
+
+
+class AffineTransform(Transform):
+    """x = centre + spread z, for a vector and an upper triangular `spread`."""
+
+    name = "whitened"
+    ndim_supp = 1
+
+    def __init__(self, centre: Array, spread: Array) -> None:
+        self.centre, self.spread = pt.as_tensor(centre), pt.as_tensor(spread)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self.centre + self.spread @ value
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.linalg.solve_triangular(self.spread, value - self.centre, lower=False, b_ndim=1)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return kernels.log_diagonal(self.spread)

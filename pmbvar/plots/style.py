@@ -69,12 +69,10 @@ def summary(x: object, prob: Probabilities, dims: Sequence[str], source: str) ->
     """Return the summary of draws, or a summary as it is, with exactly `dims` beside `prob`."""
     if isinstance(x, xr.DataArray) and set(dims) <= set(x.coords):
         if not {"chain", "draw"} & set(x.dims):
-            x = (
-                x.expand_dims("draw")
-                if "draw" not in x.coords
-                else x.drop_vars("draw").expand_dims("draw")
-            )
+            x = x.drop_vars("draw", errors="ignore").expand_dims("draw")
+        single = x.sizes.get("chain", 1) * x.sizes.get("draw", 1) == 1
         x = summarize(x, (0.68, 0.9) if prob is None else prob)
+        x = x.isel(prob=[]) if single else x  # a mode has no bands
     elif isinstance(x, xr.Dataset) and prob is not None and "prob" in x.dims:
         if not np.isin(prob, x["prob"]).all():
             raise ValueError(f"prob must be among the summary's own, {x['prob'].values.tolist()}.")

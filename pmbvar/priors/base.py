@@ -12,9 +12,12 @@ import xarray as xr
 
 from pmbvar.core.conjugate import Conjugate, Guess
 from pmbvar.core.display import Described, Description
-from pmbvar.data import container, frames
+from pmbvar.data import container
 from pmbvar.data.container import Source
 from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.data.var import require_autoregression
+from pmbvar.exact.augmented import Augmented
+from pmbvar.exact.missing import MissingDataPosterior
 from pmbvar.exact.niw import NIWPosterior
 from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.update import Update
@@ -70,15 +73,16 @@ class Prior(Described):
         from pmbvar.mcmc.parts import add_source
 
         own = self.posterior(var)
-        add_source(own._source)
-        if whitening is None:
-            return own._guess()
-        if not isinstance(whitening, Posterior) or whitening._guess().layout != own._guess().layout:
-            raise ValueError(
-                "whitening must be a closed-form posterior with this model's regressors, "
-                "equations and restrictions. Leave it out to use the prior's own."
-            )
-        return whitening._guess()
+        guess = own._guess()
+        if whitening is not None:
+            if not isinstance(whitening, Posterior) or whitening._guess().layout != guess.layout:
+                raise ValueError(
+                    "whitening must be a closed-form posterior with this model's regressors, "
+                    "equations and restrictions. Leave it out to use the prior's own."
+                )
+            guess = whitening._guess()
+        add_source(own._source, guess)
+        return guess
 
     @abstractmethod
     def _equations(self) -> list[str]:
@@ -129,8 +133,11 @@ class ConjugatePrior(Prior):
             prior=repr(self), proper=int(prior.proper), flat=int(prior.flat)
         )
 
-    def posterior(self, var: LinearModel) -> NIWPosterior:
-        update, source = Update(self._conjugate(require_complete(var))), self._source(var)
+    def posterior(self, var: LinearModel) -> Any:
+        """Return an `NIWPosterior`, or with missing data one that samples by Gibbs."""
+        update, source = Update(self._conjugate(require_model(var))), self._source(var)
+        if not var._complete:
+            return with_gaps(update, source)
         return NIWPosterior._fitted(update.prior, *update.fit(self._sample(var)), source)
 
     def add_parameters(
@@ -149,9 +156,7 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def require_complete(var: LinearModel) -> LinearModel:
-    """Refuse data with missing values."""
-    frames.require_complete(
-        require_model(var)._data, "data", "Trim the sample to dates that have every series."
-    )
-    return var
+def with_gaps(update: Update, source: Source) -> MissingDataPosterior:
+    """Return the posterior for data with missing values."""
+    var = require_autoregression(source.var, "Imputing missing values")
+    return MissingDataPosterior(Augmented(update, var), source)

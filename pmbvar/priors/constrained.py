@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
-from pmbvar.data.linear import LinearModel
+from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.exact.constrained import ConstrainedPosterior
 from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.update import Update
 from pmbvar.priors import restrictions as forms
-from pmbvar.priors.base import ConjugatePrior, Prior, require_complete
+from pmbvar.priors.base import ConjugatePrior, Prior, with_gaps
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -28,7 +28,7 @@ class Constrained(Prior):
     Parameters
     ----------
     prior : WeakNIW, UniformIRF, Minnesota, DummyObservations, Sims or NIW
-    restrictions : dict or (R, c)
+    restrictions : dict, (R, c), NoLagsOf or AllZero
         ``{"L1.debt": 0.99, "const": 0}`` fixes coefficients by regressor. In general R is (r, k)
         and c is (r,); R may be a DataFrame with a column for each regressor that it involves.
         With several equations a value, or a row of c, may have an entry for each.
@@ -37,7 +37,7 @@ class Constrained(Prior):
     """
 
     prior: ConjugatePrior
-    restrictions: Mapping[str, Any] | tuple[Any, Any]
+    restrictions: Mapping[str, Any] | tuple[Any, Any] | forms.NoLagsOf | forms.AllZero
     _: KW_ONLY
     equation: str | Sequence[str] | None = None
 
@@ -52,15 +52,25 @@ class Constrained(Prior):
             self._store(equation=tuple(self.equation))
 
     def _update(self, var: LinearModel) -> Update:
-        restriction = forms.resolve(self.restrictions, self.equation, require_complete(var))
+        restriction = forms.resolve(self.restrictions, self.equation, require_model(var))
         return Update(restriction.centre(self.prior._conjugate(var)), restriction)
 
-    def posterior(self, var: LinearModel) -> ConstrainedPosterior:
+    def posterior(self, var: LinearModel) -> Any:
+        """Return the posterior in closed form, or with missing data one that samples by Gibbs."""
         update = self._update(var)
         assert update.restriction is not None
-        system, log_marginal = update.fit(self._sample(var))
         source = self._source(var, update.restriction.coords(var.regressors, var.series))
-        return ConstrainedPosterior(system, source, log_marginal)
+        if not var._complete:
+            return with_gaps(update, source)
+        return ConstrainedPosterior(update.restriction, *update.fit(self._sample(var)), source)
+
+    def log_bayes_factor(self, var: LinearModel) -> float:
+        """Return log p(Y | restricted) - log p(Y | unrestricted): positive favours restricting.
+
+        It needs a proper prior and complete data.
+        """
+        restricted, free = (prior.posterior(var) for prior in (self, self.prior))
+        return restricted.log_marginal_likelihood() - free.log_marginal_likelihood()
 
     def _sample(self, var: LinearModel) -> LinearModel:
         return self.prior._sample(var)

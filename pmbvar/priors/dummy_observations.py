@@ -78,10 +78,13 @@ class DummyObservations(MinnesotaSettings):
         return rows
 
     def _levels(self, var: Autoregression) -> Array:
-        initial = var._data.to_numpy()[: var.lags]
-        return series_settings.expand(
-            "initial_mean", self.initial_mean, var.series, lambda i: initial[:, i].mean()
-        )
+        def initial(i: int) -> float:
+            """Average the initial values that are observed, or else take the first that is."""
+            series = var._data.iloc[:, i]
+            seen = series.iloc[: var.lags].dropna()
+            return float((seen if len(seen) else series.dropna().iloc[:1]).mean())
+
+        return series_settings.expand("initial_mean", self.initial_mean, var.series, initial)
 
     def _conjugate(self, var: LinearModel) -> Conjugate:
         var = require_autoregression(var, "DummyObservations")

@@ -1,6 +1,7 @@
 """The ways of writing restrictions, each turned into R b = c."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,38 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.restriction import Restriction
 from pmbvar.data.linear import LinearModel
+from pmbvar.data.var import require_autoregression
 from pmbvar.priors import series_settings
 from pmbvar.priors.series_settings import FrozenDict
+
+
+@dataclass(frozen=True)
+class NoLagsOf:
+    """Block exogeneity: the restricted equations do not respond to any lag of `series`.
+
+    Examples
+    --------
+    >>> Constrained(Minnesota(), NoLagsOf("rate"), equation=["gdp", "prices"])
+    """
+
+    series: str | Sequence[str]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.series, str):
+            object.__setattr__(self, "series", tuple(self.series))
+
+    def _regressors(self, var: LinearModel) -> Sequence[str]:
+        chosen, n = checks.positions("NoLagsOf", self.series, var.series), len(var.series)
+        lags = require_autoregression(var, "NoLagsOf").lags
+        return [var.regressors[lag * n + j] for lag in range(lags) for j in chosen]
+
+
+@dataclass(frozen=True)
+class AllZero:
+    """Every coefficient of the restricted equations is zero, as for an unforecastable surprise."""
+
+    def _regressors(self, var: LinearModel) -> Sequence[str]:
+        return var.regressors
 
 
 class Linear(NamedTuple):
@@ -28,7 +59,7 @@ class Linear(NamedTuple):
 
 def checked(restrictions: Any) -> Any:
     """Return a frozen copy of a user's restrictions."""
-    if isinstance(restrictions, Linear):
+    if isinstance(restrictions, Linear | NoLagsOf | AllZero):
         return restrictions
     if isinstance(restrictions, Mapping | pd.Series):
         if not len(restrictions):
@@ -39,8 +70,8 @@ def checked(restrictions: Any) -> Any:
         )
     if not isinstance(restrictions, tuple | list) or len(restrictions) != 2:
         raise TypeError(
-            f"restrictions must be a dict such as {{'L1.debt': 0.99}} or a pair (R, c), not "
-            f"{restrictions!r}."
+            f"restrictions must be a dict such as {{'L1.debt': 0.99}}, a pair (R, c), "
+            f"NoLagsOf(...) or AllZero(), not {restrictions!r}."
         )
     R, c = restrictions
     if isinstance(R, Mapping | pd.Series):
@@ -66,6 +97,8 @@ def resolve(restrictions: Any, equation: Any, var: LinearModel) -> Restriction:
     equations = [0] if equation is None else checks.positions("equation", equation, var.series)
     names = [var.series[i] for i in equations]
     k, m = len(var.regressors), len(equations)
+    if isinstance(restrictions, NoLagsOf | AllZero):
+        restrictions = dict.fromkeys(restrictions._regressors(var), 0.0)
     if isinstance(restrictions, Mapping):
         R = np.eye(k)[checks.positions("restrictions", restrictions, var.regressors)]
         c = np.array([_values(name, value, names) for name, value in restrictions.items()])

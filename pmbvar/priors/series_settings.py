@@ -73,6 +73,12 @@ def residual_variance(var: Autoregression, i: int, order: int) -> float:
     windows = np.lib.stride_tricks.sliding_window_view(values, order + 1)
     windows = np.column_stack([np.ones(len(windows)), windows]) / var._scales[:, None]
     windows = windows[np.isfinite(var._scales) & np.isfinite(windows).all(axis=1)]
+    if len(windows) < min(order + 2, len(var.Y)):
+        raise ValueError(
+            f"Series {name!r} has too few observed values: the AR({order}) that scales its prior "
+            f"needs {order + 2} runs of {order + 1} in a row, and it has {len(windows)}. Drop it, "
+            f"use fewer lags, or give residual_variance."
+        )
     if len(windows) < order + 2:
         raise ValueError(
             f"Too few observations: the AR({order}) that scales the prior for {name!r} needs at "

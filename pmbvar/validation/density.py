@@ -79,7 +79,7 @@ def check_density(
     notes = [
         f"Model logp minus log posterior: {constant:.8f}, within a tolerance of {tolerance:.2g}"
     ]
-    if problems:
+    if problems or not exact._independent:
         notes = [f"Tolerance: {tolerance:.2g}"]
     if exact._log_marginal is None:
         notes.append("The closed form has no marginal likelihood to compare with")

@@ -20,7 +20,13 @@ _TOKEN = re.compile(
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*'|"[^"\n]*\"""")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", re.MULTILINE | re.DOTALL)
 _CONSTANTS = {"NaN": np.nan, "nan": np.nan, "NA": np.nan, "Inf": np.inf, "inf": np.inf, "pi": np.pi}
-_OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_OPERATIONS = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+}
 
 
 def _along(function: Callable[..., Array], **options: bool) -> Callable[[Array], Array]:

@@ -1,0 +1,19 @@
+"""The data, with each draw's values in the gaps."""
+
+import xarray as xr
+
+from pmbvar.analysis.fitted import Fitted
+from pmbvar.core import compat
+
+
+def imputed(draws: compat.Draws) -> xr.DataArray:
+    """Return the data as (chain, draw, time, series), each draw with its own missing values.
+
+    `summarize` and `plot_forecast` take the result.
+    """
+    fitted = Fitted.read(draws, None, "imputed")
+    var = fitted.var
+    if var._complete:
+        raise ValueError("No values are missing from these data, so there is nothing to impute.")
+    coords = {"time": var._data.index, "series": list(var.series)}
+    return fitted.labelled("imputed", fitted.data(), coords)

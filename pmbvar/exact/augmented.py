@@ -1,0 +1,67 @@
+"""A prior, data with gaps, and the two conditional laws between which samplers alternate."""
+
+from itertools import combinations
+
+import numpy as np
+
+from pmbvar.core.checks import Array
+from pmbvar.core.display import plural
+from pmbvar.core.linalg import add_rows
+from pmbvar.data.gaps import Gaps
+from pmbvar.data.var import Autoregression
+from pmbvar.exact import conjugate
+from pmbvar.exact.smoother import Smoother
+from pmbvar.exact.system import System
+from pmbvar.exact.update import Update
+
+
+class Augmented:
+    """The closed-form posterior given any values of the missing cells."""
+
+    def __init__(self, update: Update, var: Autoregression) -> None:
+        self.update, self.var, self.gaps = update, var, Gaps.of(var)
+        self.smoother = Smoother(var, self.gaps)
+        # The prior and the observations that no gap touches are factored once.
+        X, Y = (x[~self.smoother.touched] for x in var._weighted())
+        self.fixed_root = conjugate.stack(update.prior, X, Y)
+        root = self._root(*self.smoother.rows(self.scattered(np.random.default_rng(0))))
+        if not update.prior.proper:
+            self._require_observed(update.observations_needed(root))
+        update.from_root(root, len(var.Y), var)
+
+    def scattered(self, rng: np.random.Generator) -> Array:
+        """Return starting values for the missing cells, which differ from chain to chain."""
+        return self.gaps.guess + self.gaps.step * rng.standard_normal(len(self.gaps.step))
+
+    def _root(self, X: Array, Y: Array) -> Array:
+        rows = np.hstack([X, Y - X @ self.update.prior.location])
+        return add_rows(self.fixed_root, rows) if len(rows) else self.fixed_root
+
+    def given(self, cells: Array, covariance: Array | None = None) -> System:
+        """Return the posterior given `cells`.
+
+        With their `covariance`, its log kernel is the expectation over them: EM maximises that.
+        """
+        X, Y = self.smoother.rows(cells)
+        if covariance is not None:
+            more_X, more_Y = self.smoother.spread_rows(covariance)
+            X, Y = np.vstack([X, more_X]), np.vstack([Y, more_Y])
+        return self.update.from_root(self._root(X, Y), len(self.var.Y))
+
+    def _require_observed(self, needed: int) -> None:
+        """Under an improper prior, imputed values must not be all that identifies an equation."""
+        var, remedy = self.var, "Drop a series, use fewer lags, or use a proper prior."
+        seen = var._data.notna().to_numpy()[var.lags :][np.isfinite(var._scales)]
+        for name, count in zip(var.series, seen.sum(axis=0).tolist(), strict=True):
+            if count < needed:
+                raise ValueError(
+                    f"Series {name!r} has {plural(count, 'observed value')} after the initial "
+                    f"rows, and this improper prior needs {needed} to identify its equation. "
+                    f"{remedy}"
+                )
+        for i, j in combinations(range(len(var.series)), 2):
+            if not (seen[:, i] & seen[:, j]).any():
+                raise ValueError(
+                    f"Series {var.series[i]!r} and {var.series[j]!r} are never observed together, "
+                    f"so this improper prior cannot identify their covariance. {remedy}"
+                )
