@@ -14,6 +14,7 @@ _MODULES = {
     "data.vecm": ["VECM"],
     "data.regression": ["Regression"],
     "data.files.reader": ["read_data"],
+    "data.storage": ["load", "save"],
     "priors.restrictions": ["AllZero", "NoLagsOf"],
     "analysis.imputation": ["imputed"],
     "priors.sims": ["Sims"],

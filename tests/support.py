@@ -19,6 +19,8 @@ FIVE_PRIORS = {
     "constrained": bv.Constrained(bv.Minnesota(), {"L1.gdp": 0.99, "L2.rate": 0}),
 }
 
+AWKWARD_NAMES = ["=1+1", "<b>x", "[red]", "US$ per $", "a/b", "const", "L1.x", "Bénéfice"]
+
 
 def each(named, argument="prior"):
     return pytest.mark.parametrize(argument, named.values(), ids=named.keys())

@@ -29,9 +29,7 @@ class Fitted:
     @classmethod
     def read(cls, draws: compat.Draws, group: str | None, purpose: str) -> Self:
         """Take `group`: by default the posterior, or the prior if there is no posterior."""
-        if isinstance(draws, xr.Dataset) and container.AS_DRAWS in draws.encoding:
-            draws = draws.encoding[container.AS_DRAWS](draws)
-        groups = compat.groups_of(draws)
+        groups = compat.groups_of(container.as_draws(draws))
         if group is None:
             group = "prior" if "prior" in groups and "posterior" not in groups else "posterior"
         checks.positions("group", group, list(groups))

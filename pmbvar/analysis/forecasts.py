@@ -101,7 +101,7 @@ def forecast(
                 inputs += correction(lags[chunk], factor, gaps, fixed)
         paths[chunk] = simulate(chunk, inputs)
 
-    for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng)
+    for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng, "errors")
     paths[:, fixed] = goal[fixed]  # they are there already, but for rounding
     warn_if_distorted(lags, paths)
     return fitted.labelled(

@@ -1,27 +1,46 @@
 """The `pmbvar` command. It loads no scientific library until it has work for one."""
 
+import io
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from pmbvar.cli.arguments import parser
+from pmbvar.cli.arguments import READER, parser
+
+# An argument in one of the library's messages, such as freq='Q', or else quoted text.
+_ARGUMENT = re.compile(
+    rf"""\b({"|".join([*READER, "columns", "stable"])})=(True|(?=['"]))?|(?<![\w=])'[^']*'"""
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 1 for a failed check, 2 for a user's error."""
-    arguments = parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = parser().parse_args(words or ["--help"])
+    arguments.line = shlex.join(["pmbvar", *words])
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not stop it
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+    def tell(kind: str, message: object) -> None:
+        text = _ARGUMENT.sub(_as_flag, str(message)) if "columns" in arguments else message
+        print(f"pmbvar: {kind}: {text}", file=sys.stderr)
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             return import_module(f"pmbvar.cli.{arguments.command}").run(arguments)
     except (ValueError, OSError, MemoryError) as error:
-        _say(f"error: {error}")
+        tell("error", error)
         return 2
     except KeyboardInterrupt:
-        _say("interrupted")
+        print("pmbvar: interrupted", file=sys.stderr)
         return 130
 
 
-def _say(message: str) -> None:
-    print(f"pmbvar: {message}", file=sys.stderr)
+def _as_flag(match: re.Match[str]) -> str:
+    if not match[1] or (match[1] == "stable" and not match[2]):
+        return match[0]
+    return "--" + match[1].replace("_", "-") + " " * (match[2] == "")

@@ -2,29 +2,142 @@
 
 import argparse
 from pathlib import Path
+from typing import Any, NoReturn
 
 from pmbvar import __version__
+
+PRIORS = {
+    "minnesota": "Minnesota",
+    "dummy": "DummyObservations",
+    "weak": "WeakNIW",
+    "uniform-irf": "UniformIRF",
+    "sims": "Sims",
+    "recursive": "Recursive",
+    "recursive-minnesota": "RecursiveMinnesota",
+}
+
+# Arguments of read_data, each with the flag of the same name.
+READER: dict[str, dict[str, Any]] = {
+    "sheet": {"metavar": "NAME", "help": "a workbook's sheet"},
+    "cell_range": {"metavar": "B2:D200", "help": "read only these cells"},
+    "date_column": {"metavar": "NAME", "nargs": "+", "help": "the dates, or year and period"},
+    "date_format": {"metavar": "FORMAT", "help": "dmy, mdy, months, quarters, excel, ..."},
+    "freq": {"metavar": "Y|Q|M|W|D", "help": "one frequency of a file that has several"},
+    "start": {"metavar": "DATE", "help": "the first date of a file without dates"},
+    "transposed": {"action": "store_const", "const": True, "help": "dates run across the top"},
+    "series_column": {"metavar": "NAME", "nargs": "+", "help": "names the series of a long file"},
+    "missing": {"metavar": "MARK", "nargs": "+", "help": "further marks for a missing value"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark"},
+    "sep": {"metavar": "MARK", "help": "the separator"},
+    "encoding": {"metavar": "NAME", "help": "such as cp1252"},
+    "transform": {"action": "store_const", "const": True, "help": "apply FRED-QD or -MD codes"},
+}
+
+_EXAMPLES = {
+    "demo": ["demo"],
+    "fit": [
+        "fit macro.csv --lags 4",
+        "fit fred.xlsx --columns GDPC1 CPIAUCSL FEDFUNDS --log100 GDPC1 CPIAUCSL --to 2019Q4",
+        "fit macro.csv --prior dummy --set tightness=0.1 sum_of_coefficients=1 own_lag.rate=0.9",
+        "fit fiscal.csv --restrict L1.debt=0.99 const=0 --equation debt --sampler nuts",
+    ],
+    "validate": ["validate", "validate macro.csv --prior minnesota weak --lags 2"],
+    "dynare": ["dynare model.mod"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pmbvar: error: {message}. See `{self.prog} --help`.\n")
 
 
 def parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command line."""
-    top = argparse.ArgumentParser(
+    top = _Parser(
         prog="pmbvar",
         description="Bayesian VARs as PyMC models, each checked against its closed form.",
+        **_style([lines[0] for lines in _EXAMPLES.values()]),
     )
     top.add_argument("--version", action="version", version=f"pmbvar {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    summary = "fit a BVAR to US data by both routes, compare them, and plot the results"
-    demo = commands.add_parser("demo", help=summary, description=summary)
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=summary, **_style(_EXAMPLES[name])
+        )
+
+    demo = command("demo", "fit a BVAR to US data by both routes, and compare them")
     _add_output(demo, "pmbvar-demo")
 
-    summary = "run the BVAR commands of a Dynare .mod file"
-    dynare = commands.add_parser("dynare", help=summary, description=summary)
+    fit = command("fit", "fit a BVAR to a data file, and write draws, tables and plots")
+    fit.add_argument("file", type=Path, metavar="FILE", help="CSV, Excel, Stata, Parquet, MATLAB")
+    _add_model(fit, default="minnesota", help="%(choices)s (default: minnesota)")
+    add = fit.add_argument_group("results").add_argument
+    add("--sampler", choices=["exact", "nuts"], default="exact", help="(default: exact)")
+    add("--stable", action="store_true", help="keep stable draws only; for the exact sampler")
+    add("--horizon", type=int, default=20, metavar="N", help="of the responses (default: 20)")
+    add("--steps", type=int, default=8, metavar="N", help="of the forecast (default: 8)")
+    add("--shocks", **_SERIES, help="Cholesky shocks, in the order of --columns (default: all)")
+    _add_output(fit, "FILE-bvar")
+
+    validate = command("validate", "run NUTS and the closed form, and exit with 1 if they differ")
+    validate.add_argument(
+        "file", type=Path, nargs="?", metavar="FILE", help="by default three US series"
+    )
+    _add_model(
+        validate,
+        nargs="+",
+        action="extend",
+        help="%(choices)s (default: the first four, and a constrained Minnesota)",
+    )
+
+    dynare = command("dynare", "run the BVAR commands of a Dynare .mod file")
     dynare.add_argument("file", type=Path, metavar="FILE.mod")
     dynare.add_argument("--seed", type=int, default=0, help="random seed (default: 0)")
     _add_output(dynare, "FILE-bvar")
     return top
+
+
+def _style(examples: list[str]) -> dict[str, Any]:
+    # Without abbreviations, a new flag cannot change the meaning of an old command line.
+    return {
+        "epilog": "examples:" + "".join(f"\n  pmbvar {line}" for line in examples),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+
+
+_SERIES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "SERIES"}
+_DATES: dict[str, Any] = _SERIES | {"metavar": "DATE"}
+_PAIRS: dict[str, Any] = _SERIES | {"metavar": "NAME=VALUE"}
+
+
+def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
+    add = command.add_argument_group("data").add_argument
+    add("--columns", **_SERIES, help="the series, in order (default: all)")
+    add("--log", **_SERIES, help="take natural logs")
+    add("--log100", **_SERIES, help="take 100 x log, so that responses are in percent")
+    add("--diff", **_SERIES, help="take first differences, after any logs")
+    add("--from", dest="first", metavar="DATE", help="the first row, initial values included")
+    add("--to", dest="last", metavar="DATE", help="the last row")
+    add("--exclude", **_DATES, help="periods that serve only as lags")
+
+    add = command.add_argument_group("model").add_argument
+    add("--lags", type=int, default=4, metavar="N", help="(default: 4)")
+    add("--trend", action="store_true", help="add a linear trend")
+    add("--no-constant", action="store_true", help="leave out the constant")
+    add("--prior", choices=PRIORS, metavar="PRIOR", **prior)
+    add("--set", **_PAIRS, help="the prior's settings, as tightness=0.1 or own_lag.gdp=0")
+    add("--restrict", **_PAIRS, help="fix coefficients, as L1.debt=0.99")
+    add("--no-lags-of", **_SERIES, help="fix every lag of these series at zero")
+    add("--equation", **_SERIES, help="the restricted equations (default: the first)")
+    add("--draws", type=int, default=1000, metavar="N", help="per chain (default: 1000)")
+    add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
+    add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+
+    add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
+    for name, options in READER.items():
+        add("--" + name.replace("_", "-"), **options)
 
 
 def _add_output(command: argparse.ArgumentParser, default: str) -> None:

@@ -2,8 +2,6 @@
 
 import argparse
 
-import pandas as pd
-
 import pmbvar as bv
 from pmbvar.cli import output
 from pmbvar.cli.output import say
@@ -22,8 +20,10 @@ def run(arguments: argparse.Namespace) -> int:
     draws = exact.sample(random_seed=1)
     responses, paths = bv.irf(draws, horizon=20), bv.forecast(draws, steps=8, random_seed=2)
     medians = bv.summarize(responses)["median"].sel(shock="rate", horizon=[0, 4, 8, 12, 20])
-    say(f"Median response to a one-sd rate shock, by quarter\n{_table(medians.to_pandas())}\n")
-    say(f"Median forecast\n{_table(bv.summarize(paths)['median'].to_pandas())}\n")
+    say(
+        f"Median response to a one-sd rate shock, by quarter\n{output.table(medians.to_pandas())}\n"
+    )
+    say(f"Median forecast\n{output.table(bv.summarize(paths)['median'].to_pandas())}\n")
     output.save_figure(bv.plot_irf(responses), folder / "responses.png")
     output.save_figure(bv.plot_forecast(paths, history=var), folder / "forecast.png")
 
@@ -37,7 +37,3 @@ def run(arguments: argparse.Namespace) -> int:
     output.save_figure(bv.plot_validation(mcmc, exact), folder / "validation.png")
     say(f"Wrote responses.png, forecast.png and validation.png to {folder.resolve()}")
     return 0 if report.passed and density.passed else 1
-
-
-def _table(frame: pd.DataFrame) -> str:
-    return frame.rename_axis(index=None, columns=None).to_string(float_format="{:.2f}".format)

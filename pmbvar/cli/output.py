@@ -24,6 +24,10 @@ def choose_folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path:
         folder = next(path for path in candidates if not path.is_file() and not taken(path))
     elif folder.is_file():
         raise ValueError(f"{folder} is a file. Give --output a folder.")
+    elif (parent := next(p for p in folder.resolve().parents if p.exists())).is_file():
+        raise ValueError(
+            f"{parent} is a file, so it cannot hold a folder. Choose another --output."
+        )
     elif clashes := taken(folder):
         raise ValueError(
             f"{folder} already holds {', '.join(clashes)}. Choose another --output, or pass "
@@ -43,6 +47,12 @@ def writing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
                 (Path(scratch) / name).replace(folder / name)
             else:  # left from an earlier run, it would pass for one of this run's results
                 (folder / name).unlink(missing_ok=True)
+
+
+def table(frame: Any) -> str:
+    """Write a table for the terminal."""
+    plain = frame.rename_axis(index=None, columns=None)
+    return plain.to_string(float_format="{:.5g}".format, max_rows=24, max_cols=12)
 
 
 def write_csv(table: Any, path: Path) -> None:

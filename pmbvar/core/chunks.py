@@ -51,8 +51,13 @@ def for_random_chunks(
     count: int,
     numbers_each: int,
     rng: np.random.Generator,
+    purpose: str,
 ) -> None:
-    """As `for_chunks`, calling `work(chunk, stream)` with independent streams seeded by `rng`."""
+    """As `for_chunks`, calling `work(chunk, stream)` with independent streams seeded by `rng`.
+
+    They differ by `purpose`, since users give one seed to the draws and to what follows them.
+    """
     chunks = _split(count, numbers_each)
-    seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(chunks))
+    entropy = [*rng.integers(2**63, size=2).tolist(), *purpose.encode()]
+    seeds = np.random.SeedSequence(entropy).spawn(len(chunks))
     _run(work, chunks, [np.random.Generator(np.random.SFC64(seed)) for seed in seeds])

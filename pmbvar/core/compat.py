@@ -36,11 +36,15 @@ def container(groups: Mapping[str, xr.Dataset]) -> Draws:
     return arviz().InferenceData(**groups)
 
 
+def is_container(draws: object) -> bool:
+    return isinstance(draws, xr.DataTree) or type(draws).__name__ == "InferenceData"
+
+
 def groups_of(draws: Draws) -> dict[str, xr.Dataset]:
     """Return the groups of either type of container."""
     if isinstance(draws, xr.DataTree):
         return {name: node.to_dataset() for name, node in draws.children.items()}
-    if type(draws).__name__ == "InferenceData":
+    if is_container(draws):
         return {name: draws[name] for name in draws.groups()}
     raise TypeError(
         f"Expected the draws that posterior.sample(), sample(model) or pm.sample() returns, "

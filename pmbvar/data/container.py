@@ -128,6 +128,13 @@ def labelled(name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArra
     return result
 
 
+def as_draws(draws: Any) -> compat.Draws:
+    """Return a posterior's mean or mode as a container of one draw, and a container as it is."""
+    if isinstance(draws, xr.Dataset) and AS_DRAWS in draws.encoding:
+        return draws.encoding[AS_DRAWS](draws)
+    return draws
+
+
 def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:
     """Rebuild the model of data that a container's groups carry."""
     constants = groups.get("constant_data")

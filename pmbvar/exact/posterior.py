@@ -98,7 +98,7 @@ class Posterior(Described):
         def work(chunk: slice, stream: np.random.Generator) -> None:
             B[chunk], Sigma[chunk] = self._system.draw(chunk.stop - chunk.start, stream)
 
-        for_random_chunks(work, count, (k + n) * n, rng)
+        for_random_chunks(work, count, (k + n) * n, rng, "parameters")
         return B, Sigma
 
     def _draw_stable(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, float]:

@@ -10,8 +10,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from pmbvar.analysis.responses import Names
-from pmbvar.core import checks
-from pmbvar.data import calendar, frames
+from pmbvar.core import checks, compat
+from pmbvar.data import calendar, container, frames
 from pmbvar.data.linear import LinearModel
 from pmbvar.plots import style
 
@@ -31,7 +31,7 @@ def plot_forecast(
     ----------
     x : the result of `forecast`, or its summary
         A dict of several, by label, draws them over each other.
-    history : VAR or DataFrame, optional
+    history : VAR, DataFrame or draws, optional
         The data to draw before the fan. Rows that overlap it show what then happened.
     last : int, optional
         How many periods of history to show, by default three times the forecast's and at least 20.
@@ -76,6 +76,8 @@ def plot_forecast(
 
 
 def _history(history: Any, names: list[str], dates: pd.Index, last: int) -> pd.DataFrame:
+    if compat.is_container(history):
+        history = container.restore(compat.groups_of(history))
     if isinstance(history, LinearModel):
         frame = history.data
     else:

@@ -34,7 +34,7 @@ def _along(function: Callable[..., Array], **options: bool) -> Callable[[Array],
     return lambda x: function(x, axis=int(len(x) == 1), **options)
 
 
-_FUNCTIONS = {
+_FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "log": np.log,
     "exp": np.exp,
     "diff": _along(np.diff),

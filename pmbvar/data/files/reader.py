@@ -142,7 +142,7 @@ def _frame(
         if freq and index.freqstr[0] != freq:
             raise timeline.DateError(
                 f"freq={freq!r}, but {sheet.source} has {timeline.FREQUENCIES[index.freqstr[0]]} "
-                f"dates. Leave freq out, and aggregate the result with .resample()."
+                f"dates. Read it as it is, and then change its frequency with pandas' resample."
             )
     cells = sheet.cells[body]
     columns = [

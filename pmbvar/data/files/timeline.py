@@ -54,8 +54,12 @@ def read(
     }
     if "decimal" in days and not any(days["decimal"].month > 1):
         days = {"decimal": days["decimal"]}  # whole years are years, not serial numbers
-    calendars = {name: _periods(stamps, freq) for name, stamps in days.items()}
+    # Cells that name their own period, as 1959Q1 does, cannot be given a shorter one.
+    named = {found[CERTAIN].unit if CERTAIN in found else "D" for found in options}
+    unit = named.pop() if len(named) == 1 and "D" not in named and freq in ("M", "W", "D") else freq
+    calendars = {name: _periods(stamps, unit) for name, stamps in days.items()}
     regular = {name: periods for name, periods in calendars.items() if not _gaps(periods).any()}
+    regular = {name: p for name, p in regular.items() if p.freqstr[0] == freq} or regular
     if not regular:
         name = min(calendars, key=lambda name: _gaps(calendars[name]).mean())
         regular = {name: calendars[name]}
@@ -112,7 +116,7 @@ def _one_frequency(
     if freq not in examples:
         shown = " and ".join(f"{FREQUENCIES[kind]} ({cell!r})" for kind, cell in examples.items())
         raise DateError(
-            f"The file mixes frequencies: {shown}. Choose with freq=, one of {listing(examples)}."
+            f"The dates mix frequencies: {shown}. Choose with freq=, one of {listing(examples)}."
         )
     rows = [i for i, kind in enumerate(kinds) if kind == freq]
     return [options[i] for i in rows], rows
@@ -131,12 +135,14 @@ def _days(found: list[Date]) -> pd.DatetimeIndex:
 
 
 def _periods(days: pd.DatetimeIndex, freq: str | None) -> pd.PeriodIndex:
-    """Return the longest periods that keep different days apart, unless `freq` is shorter."""
+    """Return the longest periods that keep days apart; if they have gaps, at most `freq`."""
     distinct = days.unique()
+    if freq and len(distinct) > 2 and not _gaps(longest := _periods(days, None)).any():
+        return longest
     units = list(FREQUENCIES)
     for unit in units[units.index(freq or "Y") :]:
         anchored = unit
-        if unit == "W" and len(set(days.dayofweek)) == 1:
+        if unit == "W" and len(set(days.day_of_week)) == 1:
             anchored = f"W-{days[0].day_name()[:3].upper()}"
         if distinct.to_period(anchored).is_unique:
             break

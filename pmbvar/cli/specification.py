@@ -1,0 +1,168 @@
+"""From the options that `fit` and `validate` share, to a VAR and a prior."""
+
+import argparse
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+import pmbvar as bv
+from pmbvar.cli.arguments import PRIORS, READER
+from pmbvar.cli.output import say
+from pmbvar.core import checks
+from pmbvar.data import calendar, transforms
+from pmbvar.data.files.timeline import FREQUENCIES
+
+
+def model_of(arguments: argparse.Namespace) -> Any:
+    """Read, cut and transform the data, say what they are, and return their VAR."""
+    for name, least in (("lags", 1), ("draws", 1), ("chains", 1), ("seed", 0)):
+        checks.integer(f"--{name}", getattr(arguments, name), least)
+    frame = _read(arguments)
+    dated = isinstance(frame.index, pd.PeriodIndex)
+    if not dated:
+        frame.index += 1
+    frequency = FREQUENCIES[frame.index.freqstr[0]] if dated else "undated"
+    source = arguments.file or "the bundled US data"
+    say(f"Read {source}: {frame.shape[1]} series, {frequency}, {_span(frame)}")
+    frame, notes = _transformed(frame, arguments)
+    table = pd.DataFrame(
+        {
+            "used as": notes,
+            "first": frame.apply(lambda x: calendar.label(x.first_valid_index())),
+            "last": frame.apply(lambda x: calendar.label(x.last_valid_index())),
+            "missing": frame.isna().sum(),
+        }
+    )
+    say(f"Using {_span(frame)}\n{table.to_string()}\n")
+    return bv.VAR(
+        frame,
+        arguments.lags,
+        constant=not arguments.no_constant,
+        trend=arguments.trend,
+        exclude=[frame.index[i] for x in arguments.exclude for i in _rows(frame, x, "--exclude")],
+    )
+
+
+def _span(frame: pd.DataFrame) -> str:
+    return f"{frame.index[0]} to {frame.index[-1]} ({len(frame)} rows)"
+
+
+def _read(arguments: argparse.Namespace) -> pd.DataFrame:
+    if arguments.file is None:
+        macro = bv.datasets.us_macro()
+        return macro[chosen("--columns", arguments.columns or ["gdp,prices,rate"], macro.columns)]
+    options = {name: x for name in READER if (x := getattr(arguments, name)) is not None}
+    if options.get("sep") == r"\t":
+        options["sep"] = "\t"
+    try:
+        return bv.read_data(arguments.file, arguments.columns, **options)
+    except ValueError:
+        if (parts := _split(arguments.columns, ())) == arguments.columns:
+            raise
+        return bv.read_data(arguments.file, parts, **options)
+
+
+def _split(words: list[str], known: Collection[str]) -> list[str]:
+    """Take `a,b` for two names, unless it is one."""
+    return [name for word in words for name in ([word] if word in known else word.split(","))]
+
+
+def chosen(flag: str, words: list[str], series: Collection[str]) -> list[str]:
+    """Return the series that an option names."""
+    names = _split(words, series)
+    if names:
+        checks.positions(flag, names, list(series))
+    return names
+
+
+def _rows(frame: pd.DataFrame, date: str, flag: str) -> list[int]:
+    key = int(date) if date.isdecimal() else date
+    return calendar.rows(frame.index, key, flag).tolist()
+
+
+def _transformed(
+    frame: pd.DataFrame, arguments: argparse.Namespace
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    plain, hundred, differenced = (
+        chosen(f"--{flag}", getattr(arguments, flag), frame.columns)
+        for flag in ("log", "log100", "diff")
+    )
+    if twice := checks.repeated(plain + hundred):
+        raise ValueError(f"{checks.listing(twice)} is in both --log and --log100. Choose one.")
+    first = _rows(frame, arguments.first, "--from")[0] if arguments.first else 0
+    last = _rows(frame, arguments.last, "--to")[-1] if arguments.last else len(frame) - 1
+    if first > last:
+        raise ValueError(f"--from {arguments.first} is after --to {arguments.last}. Swap them.")
+    # A difference uses the row before the sample. Where there is none, the sample starts later.
+    first = max(first, 1) if differenced else first
+    series, notes = {}, {}
+    for name in frame:
+        x, notes[name] = frame[name].iloc[first - (name in differenced) : last + 1], "level"
+        if name in plain + hundred:
+            x = transforms.log(x) * (100 if name in hundred else 1)
+            notes[name] = "100 x log" if name in hundred else "log"
+        if name in differenced:
+            x, notes[name] = x.diff().iloc[1:], f"change in {notes[name]}"
+        if x.isna().all():
+            raise ValueError(f"Series {name!r} has no values in this sample. Leave it out.")
+        series[name] = x
+    frame = pd.DataFrame(series)
+    return frame.loc[frame.first_valid_index() : frame.last_valid_index()], notes
+
+
+def prior_of(name: str, arguments: argparse.Namespace, var: Any) -> Any:
+    """Return the named prior, with the settings and restrictions of the command line."""
+    kind = getattr(bv, PRIORS[name])
+    known = [field.name for field in dataclasses.fields(kind)]
+    settings: dict[str, Any] = {}
+    for key, value in _pairs("--set", arguments.set).items():
+        setting, _, series = key.partition(".")
+        setting = {"lambda": "lambda_"}.get(setting, setting.replace("-", "_"))
+        if setting not in known:
+            raise ValueError(
+                f"The prior {name} has no setting {setting!r}. It has "
+                f"{checks.listing(known) or 'none'}."
+            )
+        if setting in settings and not (series and isinstance(settings[setting], dict)):
+            raise ValueError(f"--set gives {setting} twice. Give one value, or one per series.")
+        settings[setting] = settings.get(setting, {}) | {series: value} if series else value
+    try:
+        return _restricted(kind(**settings), arguments, var)
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
+def _restricted(prior: Any, arguments: argparse.Namespace, var: Any) -> Any:
+    fixed = _pairs("--restrict", arguments.restrict)
+    if names := chosen("--no-lags-of", arguments.no_lags_of, var.series):
+        zeros = dict.fromkeys(bv.NoLagsOf(names)._regressors(var), 0)
+        if clash := [name for name in zeros if fixed.get(name, 0) != 0]:
+            raise ValueError(f"--no-lags-of contradicts --restrict {clash[0]}. Remove one.")
+        fixed |= zeros
+    equations = chosen("--equation", arguments.equation, var.series)
+    if equations and not fixed:
+        raise ValueError("--equation restricts nothing by itself. Add --restrict or --no-lags-of.")
+    return bv.Constrained(prior, fixed, equation=equations or var.series[:1]) if fixed else prior
+
+
+def _pairs(flag: str, words: list[str]) -> dict[str, Any]:
+    pairs = {}
+    for word in words:
+        name, _, text = word.rpartition("=")
+        if not name or not text:
+            raise ValueError(f"{flag} takes NAME=VALUE, with no spaces around '=', not {word!r}.")
+        if name in pairs:
+            raise ValueError(f"{flag} gives {name} twice. Give it once.")
+        pairs[name] = [_value(part) for part in text.split(",")] if "," in text else _value(text)
+    return pairs
+
+
+def _value(text: str) -> Any:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
