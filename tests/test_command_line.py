@@ -104,3 +104,27 @@ def test_validate_exits_with_1_when_the_samplers_disagree(run, monkeypatch):
     monkeypatch.setattr("pmbvar.exact.conjugate.updated_df", lambda prior, T: prior.df + T)
     status, printed, _ = run(line)
     assert (status, printed.count("FAILED")) == (1, 2)
+
+
+def test_estimate_makes_the_prior_hierarchical(run, tmp_path):
+    line = "fit macro.csv --log100 gdp --lags 1 --draws 100 --horizon 1 --estimate "
+    status, printed, _ = run(line + "decay,single-unit-root --prior dummy")
+    assert status == 0
+    assert "posterior mode" in printed
+    drawn = set(bv.load(tmp_path / "macro-bvar" / "draws.nc").posterior.data_vars)
+    assert drawn == {"B", "Sigma", "decay", "single_unit_root"}
+    assert "needs --prior dummy" in run(line + "single_unit_root")[2]
+    assert "in both" in run(line + "tightness --set tightness=1")[2]
+    assert "without restrictions" in run(line + "tightness --restrict const=0")[2]
+
+
+@pytest.mark.filterwarnings("ignore:The mode of")
+def test_awkward_names_stay_text_in_structural_results():
+    data = pd.DataFrame(simulate(np.random.default_rng(0), 4, 60), columns=AWKWARD_NAMES[:4])
+    var, prior = bv.VAR(data, 1), bv.Hierarchical(bv.Minnesota(own_lag={"<b>x": 0}))
+    assert "<b>x" not in prior.posterior(var)._repr_html_()
+    parts = bv.historical_decomposition(prior.posterior(var).sample(5, random_seed=0))
+    scores = bv.backtest(var, {"_$a_$": prior}, start=57, steps=1, draws=10, random_seed=0)
+    for figure in (bv.plot_historical_decomposition(parts), bv.plot_backtest(scores)):
+        figure.canvas.draw()
+        assert [ax.get_title() for ax in figure.axes] == AWKWARD_NAMES[:4]

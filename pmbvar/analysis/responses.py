@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.analysis.fitted import Fitted
-from pmbvar.analysis.identification import impact_of
+from pmbvar.analysis.identification import impact_of, whole_impact_of
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
@@ -22,7 +22,7 @@ def irf(
     *,
     shocks: Names = None,
     responses: Names = None,
-    unit: bool = False,
+    unit: bool | str = False,
     cumulative: Names | bool = False,
     group: str | None = None,
 ) -> xr.DataArray:
@@ -36,8 +36,9 @@ def irf(
         The last horizon; impact is 0.
     shocks, responses : str or list of str, optional
         Which to compute, by default all.
-    unit : bool
-        Scale each shock to move its own series by 1 on impact, not by one standard deviation.
+    unit : bool or str
+        Scale each shock to move its own series, or the one named, by 1 on impact. By default a
+        shock is of one standard deviation.
     cumulative : bool, str or list of str
         The series whose responses are summed over horizons: growth rates become levels.
     group : str, optional
@@ -54,10 +55,10 @@ def irf(
     columns = checks.positions("shocks", shocks, names)
     rows = checks.positions("responses", responses, series)
     impact, names = impact[:, :, columns], [names[j] for j in columns]
-    if checks.flag("unit", unit):
-        impact = impact / _own_impact(impact, names, series)
+    if isinstance(unit, str) or checks.flag("unit", unit):
+        impact = impact / _sizes(impact, names, series, unit)
 
-    values = _responses(fitted, impact, horizon + 1, rows, _summed(cumulative, series))
+    values = response_paths(fitted, impact, horizon + 1, rows, summed_series(cumulative, series))
     coords = {
         "horizon": np.arange(horizon + 1),
         "response": [series[i] for i in rows],
@@ -86,14 +87,9 @@ def fevd(
     horizon = checks.integer("horizon", horizon, 1)
     fitted = Fitted.read(draws, group, "fevd")
     series = fitted.var.series
-    impact, names = impact_of(fitted)
-    if len(names) != len(series):
-        raise ValueError(
-            f"Variance shares need all {len(series)} shocks, and impact has {len(names)}. Select "
-            f"shocks from the result, not from the draws."
-        )
+    impact, names = whole_impact_of(fitted, "Variance shares")
     rows = list(range(len(series)))
-    shares = _responses(fitted, impact, horizon, rows, _summed(cumulative, series))
+    shares = response_paths(fitted, impact, horizon, rows, summed_series(cumulative, series))
 
     def work(chunk: slice) -> None:
         part = shares[chunk]
@@ -107,7 +103,7 @@ def fevd(
     return fitted.labelled("fevd", shares, coords)
 
 
-def _responses(
+def response_paths(
     fitted: Fitted, impact: Array, periods: int, rows: list[int], summed: list[int]
 ) -> Array:
     """Return the responses (draws, periods, rows, shocks) to `impact` (draws, n, shocks)."""
@@ -144,7 +140,7 @@ def _require_finite(path: Array) -> None:
         )
 
 
-def _summed(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
+def summed_series(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
     if cumulative is True:
         return list(range(len(series)))
     if cumulative is False or cumulative is None or np.size(cumulative) == 0:
@@ -152,9 +148,21 @@ def _summed(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
     return checks.positions("cumulative", cumulative, series)
 
 
-def _own_impact(impact: Array, shocks: list[str], series: Sequence[str]) -> Array:
-    """Return each shock's impact on the series of its name, (draws, 1, shocks)."""
-    own = checks.positions(
-        "unit=True scales a shock by the series of its name; shocks", shocks, series
-    )
-    return impact[:, own, np.arange(len(shocks))][:, None]
+def _sizes(impact: Array, shocks: list[str], series: Sequence[str], unit: bool | str) -> Array:
+    """Return each shock's impact on the series that `unit` scales it by, (draws, 1, shocks)."""
+    if isinstance(unit, str):
+        rows = checks.positions("unit", unit, series) * len(shocks)
+    elif unnamed := [name for name in shocks if name not in series]:
+        raise ValueError(
+            f"unit=True scales a shock by the series of its name, and there is none for "
+            f"{checks.listing(unnamed)}. Name the series, as in unit={series[-1]!r}."
+        )
+    else:
+        rows = [series.index(name) for name in shocks]
+    sizes = impact[:, rows, np.arange(len(shocks))]
+    for j in np.flatnonzero((sizes == 0).any(axis=0)):
+        raise ValueError(
+            f"The shock {shocks[j]!r} does not move {series[rows[j]]!r} on impact, so it cannot be "
+            f"scaled by it. Choose other shocks, or another unit."
+        )
+    return sizes[:, None]

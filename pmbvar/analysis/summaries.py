@@ -34,10 +34,7 @@ def summarize(
             "or draws.posterior['B']."
         )
     kind = checks.choice("kind", kind, ("eti", "hdi"))
-    several = prob if isinstance(prob, Iterable) and not isinstance(prob, str) else [prob]
-    probs = np.array([checks.probability("prob", value) for value in several])
-    if not len(probs) or len(set(probs)) < len(probs):
-        raise ValueError(f"prob must list one or more different probabilities, not {prob!r}.")
+    probs = probabilities(prob)
     x = x.expand_dims([dim for dim in ("chain", "draw") if dim not in x.dims])
     x = x.transpose("chain", "draw", ...)
     if not x.size:
@@ -64,6 +61,15 @@ def summarize(
         coords=x.isel(chain=0, draw=0).drop_vars(["chain", "draw"], errors="ignore").coords,
         attrs=x.attrs | {"kind": kind},
     ).assign_coords(prob=probs)
+
+
+def probabilities(prob: float | Sequence[float]) -> Array:
+    """Return the checked probabilities of one or more bands."""
+    several = prob if isinstance(prob, Iterable) and not isinstance(prob, str) else [prob]
+    probs = np.array([checks.probability("prob", value) for value in several])
+    if not len(probs) or len(set(probs)) < len(probs):
+        raise ValueError(f"prob must list one or more different probabilities, not {prob!r}.")
+    return probs
 
 
 def mean_and_quantiles(draws: Array, levels: Array) -> tuple[Array, Array]:

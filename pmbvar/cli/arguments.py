@@ -128,6 +128,11 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add("--no-constant", action="store_true", help="leave out the constant")
     add("--prior", choices=PRIORS, metavar="PRIOR", **prior)
     add("--set", **_PAIRS, help="the prior's settings, as tightness=0.1 or own_lag.gdp=0")
+    add(
+        "--estimate",
+        **_SERIES | {"metavar": "NAME"},
+        help="settings to estimate: tightness, decay, sum_of_coefficients, single_unit_root",
+    )
     add("--restrict", **_PAIRS, help="fix coefficients, as L1.debt=0.99")
     add("--no-lags-of", **_SERIES, help="fix every lag of these series at zero")
     add("--equation", **_SERIES, help="the restricted equations (default: the first)")

@@ -129,9 +129,24 @@ def prior_of(name: str, arguments: argparse.Namespace, var: Any) -> Any:
             raise ValueError(f"--set gives {setting} twice. Give one value, or one per series.")
         settings[setting] = settings.get(setting, {}) | {series: value} if series else value
     try:
-        return _restricted(kind(**settings), arguments, var)
+        prior = _restricted(kind(**settings), arguments, var)
+        return _estimated(prior, arguments.estimate, settings) if arguments.estimate else prior
     except TypeError as error:
         raise ValueError(str(error)) from None
+
+
+def _estimated(prior: Any, words: list[str], settings: Collection[str]) -> Any:
+    usual = {"tightness": (0.2, 0.4), "decay": (1, 0.5)}
+    usual |= dict.fromkeys(["sum_of_coefficients", "single_unit_root"], (1, 1))
+    names = chosen("--estimate", [word.replace("-", "_") for word in words], usual)
+    if both := [name for name in names if name in settings]:
+        raise ValueError(f"{both[0]} is in both --set and --estimate. Choose one.")
+    if not isinstance(prior, bv.Minnesota | bv.DummyObservations):
+        raise ValueError("--estimate needs --prior minnesota or dummy, without restrictions.")
+    if absent := [name for name in names if not hasattr(prior, name)]:
+        raise ValueError(f"--estimate {absent[0]} needs --prior dummy.")
+    laws = {name: bv.Gamma(*usual[name]) if name in names else None for name in usual}
+    return bv.Hierarchical(prior, **laws)
 
 
 def _restricted(prior: Any, arguments: argparse.Namespace, var: Any) -> Any:

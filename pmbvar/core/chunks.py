@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from pmbvar.core import blas
+
 _NUMBERS_PER_CHUNK = 2**17
 
 
@@ -29,6 +31,7 @@ def _split(count: int, numbers_each: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
+@blas.single_thread()
 def _run(work: Callable[..., None], *arguments: list) -> None:
     threads = min(thread_count(), len(arguments[0]))
     if threads <= 1:

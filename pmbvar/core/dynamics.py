@@ -29,6 +29,11 @@ def largest_root(lags: Array) -> Array:
     return roots
 
 
+def is_stable(lags: Array) -> Array:
+    """Return whether each draw has all its roots inside the unit circle."""
+    return largest_root(lags) < 1
+
+
 def propagate(lags: Array, path: Array, start: int, *, inputs: bool) -> None:
     """Fill `path` (draws, periods, n, columns), in place, from period `start` on.
 

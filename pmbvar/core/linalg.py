@@ -19,11 +19,23 @@ def triangular_root(rows: Array) -> Array:
     return root * np.where(np.diag(root) < 0, -1.0, 1.0)[:, None]
 
 
-def add_rows(root: Array, rows: Array) -> Array:
-    """Return the triangular root after further rows, at O(k^2) a row. It may be singular."""
-    updated = dtpqrt(0, min(len(root), 8), root, rows)[0]
+def add_rows(root: Array, rows: Array, *, triangular: bool = False) -> Array:
+    """Return the triangular root after further rows, at O(k^2) a row. It may be singular.
+
+    Rows that are `triangular` themselves cost a third of that.
+    """
+    updated = dtpqrt(len(rows) * triangular, min(len(root), 8), root, rows)[0]
     updated[updated.diagonal() < 0] *= -1
     return updated
+
+
+def orthonormal(matrices: Array) -> Array:
+    """Return Q of each matrix's QR decomposition, signed so that R has a positive diagonal.
+
+    For standard normal matrices, that Q is uniform (Haar) over the orthogonal group.
+    """
+    Q, R = np.linalg.qr(matrices)
+    return Q * np.where(np.diagonal(R, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None, :]
 
 
 def log_det(triangle: Array) -> Array:

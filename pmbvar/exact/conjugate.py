@@ -38,10 +38,15 @@ def updated_df(prior: Conjugate, observations: int) -> float:
 
 def log_normaliser(law: Conjugate) -> float:
     """Return the log of the integral of the kernel over B and Sigma."""
-    k, n = law.location.shape
-    coefficients = k * n / 2 * np.log(2 * np.pi) - n * log_det(law.root)
-    covariance = law.df * (n / 2 * np.log(2) - log_det(law.scale_root))
-    return float(coefficients + covariance + multigammaln(law.df / 2, n))
+    return float(log_normalisers(np.diag(law.root), np.diag(law.scale_root), law.df))
+
+
+def log_normalisers(root: Array, scale_root: Array, df: float) -> Array:
+    """As `log_normaliser`, from the diagonals (..., k) and (..., n) of the laws' two roots."""
+    k, n = root.shape[-1], scale_root.shape[-1]
+    coefficients = k * n / 2 * np.log(2 * np.pi) - n * np.log(root).sum(axis=-1)
+    covariance = df * (n / 2 * np.log(2) - np.log(scale_root).sum(axis=-1))
+    return coefficients + covariance + multigammaln(df / 2, n)
 
 
 def logpdf(law: Conjugate, B: Array, factor: Array) -> Array:
@@ -53,21 +58,26 @@ def logpdf(law: Conjugate, B: Array, factor: Array) -> Array:
     return -(law.df + n + 1 + k) * log_det(factor) - squares / 2 - log_normaliser(law)
 
 
-def draw(
-    law: Conjugate, inverse_root: Array, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw B (count, k, n) and a factor F (count, n, n) of Sigma = F F'.
+def draw_factor(scale_root: Array, df: float, count: int, rng: np.random.Generator) -> Array:
+    """Draw F (count, n, n), with F F' inverse-Wishart.
 
     By Bartlett's decomposition A A' is standard Wishart, for A lower triangular with normals
-    below a diagonal of chi variates. Then F = scale_root' A'^-1, and B = location + root^-1 Z F'
-    with Z standard normal.
+    below a diagonal of chi variates. Then F = scale_root' A'^-1.
     """
-    k, n = law.location.shape
+    n = scale_root.shape[-1]
     A = np.zeros((count, n, n))
     below, diagonal = np.tril_indices(n, -1), np.arange(n)
     A[:, *below] = rng.standard_normal((count, len(below[0])))
-    A[:, diagonal, diagonal] = np.sqrt(rng.chisquare(law.df - diagonal, (count, n)))
-    factor = solve_lower(A, law.scale_root).mT
+    A[:, diagonal, diagonal] = np.sqrt(rng.chisquare(df - diagonal, (count, n)))
+    return solve_lower(A, scale_root).mT
+
+
+def draw(
+    law: Conjugate, inverse_root: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw a factor F of Sigma = F F', and B = location + root^-1 Z F' with Z standard normal."""
+    k, n = law.location.shape
+    factor = draw_factor(law.scale_root, law.df, count, rng)
     # B is built transposed, so that root^-1 meets all the draws in one matrix product.
     noise = rng.standard_normal((count * n, k)) @ inverse_root.T
     transposed = factor @ noise.reshape(count, n, k)

@@ -1,21 +1,17 @@
 """The Gibbs sampler for missing data: all the parameters at once, then all the missing values."""
 
-import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from pmbvar.core import compat
+from pmbvar.core import blas
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import largest_root
 from pmbvar.exact.augmented import Augmented
 from pmbvar.exact.system import System
 
 _MOST_TRIES = 5000
-# ArviZ is asked about this many elements, those with the most autocorrelation.
-_WATCHED = 40
 
 
 class Chains(NamedTuple):
@@ -27,6 +23,7 @@ class Chains(NamedTuple):
     acceptance_rate: float
 
 
+@blas.single_thread()
 def run(
     model: Augmented,
     shape: tuple[int, int],
@@ -67,25 +64,3 @@ def _parameters(
         f"stable=True accepted 0 of {_MOST_TRIES:,} draws in one sweep: nearly all of this "
         f"posterior is explosive. Use stable=False, or difference the trending series."
     )
-
-
-def diagnose(chains: Chains) -> dict[str, Any]:
-    """Return ArviZ's R-hat and ESS for the slowest elements, and warn if they are poor."""
-    count, length = chains.cells.shape[:2]
-    if count < 2 or length < 50:
-        return {}
-    slowest = []
-    for array in chains[:3]:
-        x = np.reshape(array, (count, length, -1))
-        variance, jumps = x.var(axis=(0, 1)), np.square(np.diff(x, axis=1)).mean(axis=(0, 1))
-        moving = np.flatnonzero(variance > 1e-22 * np.square(x[0, 0]))
-        slowest.append(x[..., moving[np.argsort(jumps[moving] / variance[moving])[:_WATCHED]]])
-    watched = xr.DataArray(np.concatenate(slowest, axis=-1), dims=("chain", "draw", "element"))
-    r_hat, ess = compat.diagnostic("rhat", watched).max(), compat.diagnostic("ess", watched).min()
-    if r_hat > 1.05 or ess < 100:
-        warnings.warn(
-            f"The Gibbs chains mix slowly (R-hat up to {r_hat:.3f}, effective sample size down to "
-            f"{ess:.0f}), as they do when much is missing. Raise draws and tune.",
-            stacklevel=3,
-        )
-    return {"max_r_hat": float(r_hat), "min_ess_bulk": float(ess)}

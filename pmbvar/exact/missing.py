@@ -18,6 +18,7 @@ from pmbvar.data.gaps import CELL_DIMS
 from pmbvar.exact import gibbs, modes
 from pmbvar.exact.augmented import Augmented
 from pmbvar.exact.constrained import restricted_variables
+from pmbvar.exact.mixing import diagnose
 from pmbvar.exact.posterior import Posterior, Probes
 from pmbvar.exact.system import System
 
@@ -64,7 +65,8 @@ class MissingDataPosterior(Posterior):
         rng, attrs = checks.recorded_generator(random_seed)
         with progress.bar("Gibbs sampling", chains * (tune + draws), progressbar) as advance:
             result = gibbs.run(self._model, shape, tune, stable, rng, advance)
-        attrs |= gibbs.diagnose(result) | {"tuning_steps": tune}
+        remedy = ", as they do when much is missing. Raise draws and tune."
+        attrs |= diagnose(result[:3], "Gibbs chains", remedy) | {"tuning_steps": tune}
         if stable:
             attrs["acceptance_rate"] = result.acceptance_rate
         return self._contained(result, **attrs)

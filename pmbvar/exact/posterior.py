@@ -12,21 +12,16 @@ from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Described, Description
-from pmbvar.core.dynamics import largest_root
 from pmbvar.core.linalg import symmetric_root
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.data.linear import LinearModel
-from pmbvar.data.var import require_autoregression
 from pmbvar.exact.smoother import normal_logpdf
+from pmbvar.exact.stability import stable_draws
 from pmbvar.exact.system import System
 
 # For each block, values of a model's variables with the log posterior density there.
 Probes: TypeAlias = dict[str, list[tuple[dict[str, Array], float]]]
-
-# Rejection gives up once this many proposals show an acceptance rate below the minimum.
-_TRIAL_PROPOSALS = 5000
-_MINIMUM_ACCEPTANCE = 0.001
 
 
 class Posterior(Described):
@@ -73,7 +68,9 @@ class Posterior(Described):
         shape = self._shape(draws, chains)
         rng, attrs = checks.recorded_generator(random_seed)
         if checks.flag("stable", stable):
-            B, Sigma, attrs["acceptance_rate"] = self._draw_stable(math.prod(shape), rng)
+            (B, Sigma), attrs["acceptance_rate"] = stable_draws(
+                lambda size: self._draw(size, rng), math.prod(shape), self.var
+            )
         else:
             B, Sigma = self._draw(math.prod(shape), rng)
         variables = self._variables(
@@ -100,27 +97,6 @@ class Posterior(Described):
 
         for_random_chunks(work, count, (k + n) * n, rng, "parameters")
         return B, Sigma
-
-    def _draw_stable(self, count: int, rng: np.random.Generator) -> tuple[Array, Array, float]:
-        var = require_autoregression(self.var, "stable=True")
-        k, n = self._system.origin.shape
-        B, Sigma = np.empty((count, n, k)).mT, np.empty((count, n, n))
-        accepted = proposed = 0
-        while accepted < count:
-            if proposed >= _TRIAL_PROPOSALS and accepted < _MINIMUM_ACCEPTANCE * proposed:
-                raise ValueError(
-                    f"stable=True accepted {accepted} of {proposed:,} draws: nearly all of this "
-                    f"posterior is explosive. Use stable=False, or difference the trending series."
-                )
-            expected = math.ceil((count - accepted) * (proposed + 1) / (accepted + 1))
-            batch = min(max(expected, 16), _TRIAL_PROPOSALS, max(16, 2**23 // (k * n)))
-            new_B, new_Sigma = self._draw(batch, rng)
-            stable = np.flatnonzero(largest_root(var._lag_matrices(new_B)) < 1)
-            kept = stable[: count - accepted]
-            B[accepted : accepted + len(kept)] = new_B[kept]
-            Sigma[accepted : accepted + len(kept)] = new_Sigma[kept]
-            accepted, proposed = accepted + len(stable), proposed + batch
-        return B, Sigma, accepted / proposed
 
     def mean(self) -> xr.Dataset:
         """Return the posterior means of B and Sigma."""

@@ -10,9 +10,10 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
+from scipy import special
 
 from pmbvar.core import checks
-from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.hyperprior import Gamma
 from pmbvar.core.linalg import symmetric_root
 from pmbvar.mcmc import kernels
 from pmbvar.mcmc.transforms import AffineTransform, CoefficientTransform, CovarianceTransform
@@ -105,12 +106,12 @@ def _refuse_to_draw(*parameters: Any, rng: Any = None, size: Any = None) -> None
     )
 
 
-def covariance(
-    name: str, prior: Conjugate, transform: CovarianceTransform, dims: Any
+def inverse_wishart(
+    name: str, df: float, scale: Any, transform: CovarianceTransform, dims: Any, proper: bool = True
 ) -> TensorVariable:
     """Add an inverse-Wishart variable, or the improper one that has its kernel."""
     methods = _wishart_methods(transform.n)
-    if not prior.proper_covariance:
+    if not proper:
         del methods["dist"]
         methods |= {
             "random": _refuse_to_draw,
@@ -119,7 +120,34 @@ def covariance(
         }
     methods["support_point"] = lambda *_: pt.as_tensor(transform.C @ transform.C.T)
     return pm.CustomDist(
-        name, np.float64(prior.df), prior.scale, **methods, default_transform=transform, dims=dims
+        name, np.float64(df), scale, **methods, default_transform=transform, dims=dims
+    )
+
+
+def truncated_gamma(name: str, law: Gamma, start: float) -> TensorVariable:
+    """Add a hyperparameter. Unlike `pm.Truncated`, its density needs no special function."""
+    lower, upper = law.bounds or (0.0, np.inf)
+    constant = law.logpdf(law.mode) - (law.shape - 1) * np.log(law.mode) + law.mode / law.scale
+
+    def logp(x: Any, shape: Any, scale: Any) -> TensorVariable:
+        density = constant + (shape - 1) * pt.log(x) - x / scale
+        return pt.switch((x >= lower) & (x <= upper), density, -np.inf)
+
+    def draw(shape: Any, scale: Any, rng: Any = None, size: Any = None) -> Any:
+        ends = special.gammainc(shape, lower / scale), special.gammainc(shape, upper / scale)
+        return scale * special.gammaincinv(shape, rng.uniform(*ends, size))
+
+    return pm.CustomDist(
+        name,
+        np.float64(law.shape),
+        np.float64(law.scale),
+        random=draw,
+        logp=logp,
+        support_point=lambda rv, *_: pt.zeros_like(rv) + start,
+        class_name="TruncatedGamma",
+        default_transform=pm.distributions.transforms.Interval(
+            np.float64(lower), np.float64(upper)
+        ),
     )
 
 

@@ -20,6 +20,13 @@ from pmbvar.data.container import B_DIMS, SIGMA_DIMS
 from pmbvar.mcmc import distributions, kernels, whitening
 
 
+def _covariance(name: str, prior: Conjugate, guess: Guess, dims: tuple[str, str]) -> TensorVariable:
+    transform = whitening.covariance_transform(guess)
+    return distributions.inverse_wishart(
+        name, prior.df, prior.scale, transform, dims, prior.proper_covariance
+    )
+
+
 def add_conjugate(
     prior: Conjugate,
     guess: Guess,
@@ -27,9 +34,7 @@ def add_conjugate(
     dims: tuple[tuple[str, str], tuple[str, str]] = (B_DIMS, SIGMA_DIMS),
 ) -> tuple[TensorVariable, TensorVariable]:
     """Add Sigma ~ IW(scale, df) and B | Sigma ~ MN(location, precision^-1, Sigma)."""
-    Sigma = distributions.covariance(
-        names[1], prior, whitening.covariance_transform(guess), dims[1]
-    )
+    Sigma = _covariance(names[1], prior, guess, dims[1])
     B = distributions.coefficients(
         names[0],
         prior.location,
@@ -54,9 +59,7 @@ def add_constrained(
         B_free  | Sigma         ~ MN(location_free, (basis' precision basis)^-1, Sigma_dd)
         B_other | B_free, Sigma ~ MN(location_o + (B_d - location_d) g, precision^-1, W).
     """
-    Sigma = distributions.covariance(
-        "Sigma", prior, whitening.covariance_transform(guess), SIGMA_DIMS
-    )
+    Sigma = _covariance("Sigma", prior, guess, SIGMA_DIMS)
     identity = np.eye(prior.location.shape[1])
     d, o = identity[:, restriction.equations], identity[:, restriction.others]
     Sigma_dd = d.T @ Sigma @ d

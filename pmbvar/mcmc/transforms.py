@@ -76,27 +76,29 @@ class CoefficientTransform(Transform):
         self.centre, self.spread = pt.as_tensor(centre), pt.as_tensor(spread)
         self.given_centre, self.L = given_centre, None if L is None else pt.as_tensor(L)
 
-    def _frame(self, inputs: tuple[Any, ...]) -> tuple[TensorVariable, TensorVariable]:
+    def _frame(self, inputs: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+        """Return the centre, the spread and L."""
         if self.L is not None:
-            return self.centre, self.L
+            return self.centre, self.spread, self.L
         _location, _root, Sigma, *conditions = (x for x in inputs if getattr(x, "ndim", 0) == 2)
-        if self.given_centre is None:
-            return self.centre, kernels.factor(Sigma)
-        given, slope = conditions
-        return self.centre + (given - self.given_centre) @ slope, kernels.factor(Sigma)
+        centre = self.centre
+        if self.given_centre is not None:
+            given, slope = conditions
+            centre += (given - self.given_centre) @ slope
+        return centre, self.spread, kernels.factor(Sigma)
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        centre, L = self._frame(inputs)
-        return centre + self.spread @ value @ L.mT
+        centre, spread, L = self._frame(inputs)
+        return centre + spread @ value @ L.mT
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        centre, L = self._frame(inputs)
-        rows = pt.linalg.solve_triangular(self.spread, value - centre, lower=False, b_ndim=2)
+        centre, spread, L = self._frame(inputs)
+        rows = pt.linalg.solve_triangular(spread, value - centre, lower=False, b_ndim=2)
         return pt.linalg.solve_triangular(L, rows.mT, lower=True, b_ndim=2).mT
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        (k, n), L = self.centre.type.shape, self._frame(inputs)[1]
-        return n * kernels.log_diagonal(self.spread) + k * kernels.log_diagonal(L)
+        (k, n), (_, spread, L) = self.centre.type.shape, self._frame(inputs)
+        return n * kernels.log_diagonal(spread) + k * kernels.log_diagonal(L)
 
 
 class AffineTransform(Transform):

@@ -68,11 +68,10 @@ class Prior(Described):
     def _source(self, var: LinearModel, coords: dict[str, list[str]] | None = None) -> Source:
         return Source(self._sample(var), repr(self), json.dumps(self, default=_plain), coords or {})
 
-    def _start(self, var: LinearModel, whitening: Posterior | None) -> Guess:
-        """Check that the posterior exists, record the prior in the open model, and whiten."""
+    def _start(self, own: Posterior, whitening: Posterior | None) -> Guess:
+        """Record the prior behind `own` in the open model, and return what to whiten by."""
         from pmbvar.mcmc.parts import add_source
 
-        own = self.posterior(var)
         guess = own._guess()
         if whitening is not None:
             if not isinstance(whitening, Posterior) or whitening._guess().layout != guess.layout:
@@ -145,7 +144,7 @@ class ConjugatePrior(Prior):
     ) -> tuple[TensorVariable, TensorVariable]:
         from pmbvar.mcmc.parameters import add_conjugate
 
-        guess = self._start(var, whitening)
+        guess = self._start(self.posterior(var), whitening)
         return add_conjugate(self._conjugate(var), guess)
 
 

@@ -82,7 +82,9 @@ class Constrained(Prior):
 
         update = self._update(var)
         assert update.restriction is not None
-        return add_constrained(update.prior, update.restriction, self._start(var, whitening))
+        return add_constrained(
+            update.prior, update.restriction, self._start(self.posterior(var), whitening)
+        )
 
     def _equations(self) -> list[str]:
         return [*self.prior._equations(), "Conditioned on the restrictions, which hold exactly"]

@@ -56,7 +56,7 @@ class RecursivePrior(Prior):
     ) -> tuple[TensorVariable, TensorVariable]:
         from pmbvar.mcmc.parameters import add_recursive
 
-        guess, prior = self._start(var, whitening), self._beliefs(var)
+        guess, prior = self._start(self.posterior(var), whitening), self._beliefs(var)
         return add_recursive(prior.priors, prior.origin, guess)
 
 

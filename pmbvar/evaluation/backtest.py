@@ -1,0 +1,200 @@
+"""Out-of-sample forecasts from a sequence of past dates."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.analysis.comparison import require_prior
+from pmbvar.analysis.summaries import probabilities
+from pmbvar.core import checks, memory, progress
+from pmbvar.core.checks import Array, Seed
+from pmbvar.data import calendar, container
+from pmbvar.data.var import Autoregression, require_autoregression
+from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
+from pmbvar.evaluation.origins import Origin, Outcome, run_all
+
+
+def backtest(
+    var: Autoregression,
+    prior: Any,
+    *,
+    start: Any = None,
+    steps: int = 4,
+    window: int | None = None,
+    every: int = 1,
+    draws: int = 2000,
+    prob: float | Sequence[float] = (0.68, 0.9),
+    stable: bool = False,
+    drift: bool = False,
+    known_exog: bool = False,
+    executor: Any = None,
+    random_seed: Seed = None,
+    progressbar: bool | None = None,
+) -> xr.Dataset:
+    """Refit at each origin on the data up to it, forecast, and score against what came after.
+
+    Whatever a prior takes from the data, such as residual variances and hyperparameters, is
+    recomputed at each origin. The models "random walk" and "AR" are added as benchmarks.
+
+    Parameters
+    ----------
+    var : VAR
+    prior : a prior, a list of priors, or a dict of them by name
+    start : date, optional
+        The first origin, which is the last date of the first fit. By default half way.
+    steps : int
+        The horizons are 1 to `steps`.
+    window : int, optional
+        Fit to this many observations before each origin. By default to all of them.
+    every : int
+        Periods from one origin to the next.
+    draws : int
+        For each model and origin.
+    prob : float or list of float
+        The probability inside each band.
+    stable : bool
+        Keep only the stable draws of each prior.
+    drift : bool
+        Give the random walk a drift, which makes it a fair rival for series that trend.
+    known_exog : bool
+        Confirms that the forecasts may use the exogenous regressors' later values.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the origins. The result is the same with any, or with none.
+    random_seed : int or Generator, optional
+    progressbar : bool, optional
+        By default in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        By (model, horizon, series): `rmse` of the mean forecast, `crps`, `log_score` (higher is
+        better), and `coverage` for each `prob`, over the `count` outcomes that are known. By
+        origin too: `mean`, `median`, `lower`, `upper`, `pit`, `crps_by_origin`,
+        `log_score_by_origin` and `actual`.
+    """
+    var, priors = require_autoregression(var, "backtest"), _named(prior)
+    steps, probs = checks.integer("steps", steps, 1), probabilities(prob)
+    settings = (
+        priors,
+        checks.integer("draws", draws, 10),
+        probs,
+        checks.flag("stable", stable),
+        checks.flag("drift", drift),
+    )
+    if var._exog is not None and not checks.flag("known_exog", known_exog):
+        raise ValueError(
+            f"The forecasts need later values of {checks.listing(var._exog.columns)}. If those "
+            f"were known in advance, as dummies are, pass known_exog=True. Otherwise make them "
+            f"series of the VAR."
+        )
+    executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}.")
+    rng, attrs = checks.recorded_generator(random_seed)
+    entropy = rng.integers(2**63, size=2).tolist()
+
+    rows = _origin_rows(var, start, steps, window, checks.integer("every", every, 1))
+    n, end = len(var.series), len(var._data)
+    memory.require(6 * draws * steps * n, f"{draws:,} draws of {steps} steps", "fewer draws")
+    # Past the end of the data nothing is scored, and the exogenous regressors are not known.
+    data = np.vstack([var._data.to_numpy(), np.full((steps, n), np.nan)])
+    exog = None if var._exog is None else np.pad(var._exog.to_numpy(), ((0, steps), (0, 0)))
+    origins = []
+    for row in rows:
+        ahead = np.arange(row + 1, row + 1 + steps)
+        past = var._window(0 if window is None else row + 1 - window - var.lags, row + 1)
+        terms = var._terms(ahead, None if exog is None else exog[ahead])
+        seed = np.random.SeedSequence(entropy, spawn_key=(row,))
+        origins.append(Origin(past, terms, data[ahead], *settings, seed))
+    with progress.bar("Backtest", len(origins), progressbar) as advance:
+        outcomes = run_all(origins, executor, advance)
+    _repeat_warnings(origins, outcomes)
+
+    coords = {
+        "model": list(outcomes[0].scores),
+        "origin": var._data.index[rows].rename("origin"),
+        "horizon": np.arange(1, steps + 1),
+        "series": list(var.series),
+    }
+    beyond = (exog is not None) & (np.array(rows)[:, None] + coords["horizon"] >= end)
+    result = _collect(outcomes, np.array([o.actual for o in origins]), beyond, coords, probs)
+    return result.assign_attrs(attrs, window=window or "expanding", draws=draws)
+
+
+def _named(prior: Any) -> dict[str, Any]:
+    if isinstance(prior, Mapping):
+        names, priors = list(map(str, prior)), list(prior.values())
+    else:
+        priors = list(prior) if isinstance(prior, list | tuple) else [prior]
+        names = [type(one).__name__ for one in priors]
+        names = list(map(repr, priors)) if checks.repeated(names) else names
+    for one in priors or [prior]:
+        require_prior(one)
+    if twice := checks.repeated([*names, RANDOM_WALK, AUTOREGRESSION]):
+        raise ValueError(
+            f"Two models are called {checks.listing(twice)}. Pass a dict with other names."
+        )
+    return dict(zip(names, priors, strict=True))
+
+
+def _origin_rows(
+    var: Autoregression, start: Any, steps: int, window: int | None, every: int
+) -> list[int]:
+    index = var._data.index
+    earliest = var.lags + (1 if window is None else checks.integer("window", window, 1)) - 1
+    latest = len(index) - 1 - steps
+    if earliest > latest:
+        raise ValueError(
+            f"The {len(index)} rows are too few to fit and then check {steps} steps. Use fewer "
+            f"steps, or a shorter window."
+        )
+    if start is None:
+        first = min(max(earliest, (len(index) + var.lags) // 2), latest)
+    else:
+        first = int(calendar.rows(index, start, "start")[0])
+    if not earliest <= first <= latest:
+        raise ValueError(
+            f"start must lie from {calendar.label(index[earliest])} to "
+            f"{calendar.label(index[latest])}, to leave room for the fit before it and {steps} "
+            f"steps after it. It is {calendar.label(index[first])}."
+        )
+    return list(range(first, len(index) - 1, every))
+
+
+def _repeat_warnings(origins: list[Origin], outcomes: list[Outcome]) -> None:
+    """Give one warning for each model that raised any, wherever it ran."""
+    raised: dict[str, dict[str, str]] = {}
+    for origin, outcome in zip(origins, outcomes, strict=True):
+        for model, message in outcome.warnings:
+            raised.setdefault(model, {}).setdefault(origin.label, message)
+    for model, messages in raised.items():
+        first, message = next(iter(messages.items()))
+        warnings.warn(
+            f"{model} warned at {len(messages)} of {len(origins)} origins. At {first}: {message}",
+            stacklevel=3,
+        )
+
+
+def _collect(
+    outcomes: list[Outcome], actual: Array, unknown: Array, coords: dict[str, Any], probs: Array
+) -> xr.Dataset:
+    """Label the outcomes, blank the `unknown` (origin, horizon), and average over origins."""
+    by_origin = {}
+    for name in outcomes[0].scores[RANDOM_WALK]:
+        values = np.array([[o.scores[model][name] for o in outcomes] for model in coords["model"]])
+        values[:, unknown] = np.nan
+        labels = coords | ({"prob": probs} if values.ndim > len(coords) else {})
+        by_origin[name] = container.labelled(name, values, labels)
+    seen = container.labelled("actual", actual, {k: coords[k] for k in list(coords)[1:]})
+    inside = (by_origin["lower"] <= seen) & (seen <= by_origin["upper"])
+    averages = {
+        "rmse": ((by_origin["mean"] - seen) ** 2).mean("origin") ** 0.5,
+        "crps": by_origin["crps_by_origin"].mean("origin"),
+        "log_score": by_origin["log_score_by_origin"].mean("origin"),
+        "coverage": inside.where(seen.notnull()).mean("origin"),
+        "count": seen.count("origin"),
+    }
+    return xr.Dataset(averages | by_origin | {"actual": seen})

@@ -1,0 +1,106 @@
+"""The work at one forecast origin, and its dispatch to an executor."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, as_completed
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.core import blas, notices
+from pmbvar.core.checks import Array
+from pmbvar.data import calendar
+from pmbvar.data.var import Autoregression
+from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK, benchmark
+from pmbvar.evaluation.predictive import Predictive
+
+_CHAINS = 2
+
+
+class Outcome(NamedTuple):
+    """By model, its scores; and the warnings raised on the way, each with its model."""
+
+    scores: dict[str, dict[str, Array]]
+    warnings: list[tuple[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """One forecast date. `var` ends there, so that no later value can reach a fit.
+
+    `terms` are the constant, trend and exogenous regressors of the periods that follow, and
+    `actual` the outcomes, which only the scores see.
+    """
+
+    var: Autoregression
+    terms: Array
+    actual: Array
+    priors: Mapping[str, Any]
+    draws: int
+    probs: Array
+    stable: bool
+    drift: bool
+    seed: np.random.SeedSequence
+
+    @property
+    def label(self) -> str:
+        return calendar.label(self.var._data.index[-1])
+
+    @blas.single_thread()
+    def run(self) -> Outcome:
+        """Fit, forecast and score every model."""
+        outcome = Outcome({}, [])
+        for name in [*self.priors, RANDOM_WALK, AUTOREGRESSION]:
+            # Every model starts the same stream, so that adding one leaves the others alone.
+            rng = np.random.default_rng(self.seed)
+            try:
+                with notices.collected() as messages:
+                    forecast = self._forecast(name, rng)
+            except ValueError as error:
+                raise ValueError(f"{name} at the origin {self.label}: {error}") from error
+            outcome.scores[name] = forecast.scores(self.actual, self.probs, rng)
+            outcome.warnings.extend((name, message) for message in messages)
+        return outcome
+
+    def _forecast(self, name: str, rng: np.random.Generator) -> Predictive:
+        var = self.var
+        if name not in self.priors:
+            return benchmark(name, var, len(self.terms), self.draws, self.drift, rng)
+        draws = (
+            self.priors[name]
+            .posterior(var)
+            .sample(
+                -(-self.draws // _CHAINS),
+                chains=_CHAINS,
+                stable=self.stable,
+                random_seed=rng,
+                **({} if var._complete else {"progressbar": False}),
+            )
+        )
+        fitted = Fitted.read(draws, None, "backtest")
+        B, start = fitted.B, fitted.data(len(fitted.var._data) - var.lags)
+        inputs = self.terms @ B[:, len(var.series) * var.lags :]
+        return Predictive.of(var._lag_matrices(B), cholesky(fitted.Sigma), start, inputs)
+
+
+def run_all(
+    origins: Sequence[Origin], executor: Executor | None, advance: Callable[[], None]
+) -> list[Outcome]:
+    """Return the outcomes in the order of `origins`, calling `advance` as each is done."""
+    # The first runs here, so that a mistake in the settings is reported before anything is sent.
+    outcomes = []
+    for origin in origins if executor is None else origins[:1]:
+        outcomes.append(origin.run())
+        advance()
+    if executor is None:
+        return outcomes
+    futures = [executor.submit(Origin.run, origin) for origin in origins[1:]]
+    try:
+        for future in as_completed(futures):
+            future.result()
+            advance()
+    finally:
+        for future in futures:
+            future.cancel()
+    return outcomes + [future.result() for future in futures]

@@ -1,0 +1,64 @@
+"""The forecast distribution as a mixture of normals, one for each draw, and its scores."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import logsumexp, ndtr
+
+from pmbvar.analysis.summaries import mean_and_quantiles
+from pmbvar.core.checks import Array
+from pmbvar.core.chunks import for_chunks
+from pmbvar.core.dynamics import propagate
+
+
+class Predictive(NamedTuple):
+    """Each draw's mean and standard deviation of each future value, (draws, steps, n)."""
+
+    mean: Array
+    sd: Array
+
+    @classmethod
+    def of(cls, lags: Array, factor: Array, start: Array, inputs: Array) -> Self:
+        """Run on from `start` (..., p, n), with `inputs` C z_t and errors of this `factor`."""
+        (count, steps, n), p = inputs.shape, start.shape[-2]
+        path, sd = np.empty((count, p + steps, n)), np.empty(inputs.shape)
+        path[:, :p], path[:, p:] = start, inputs
+
+        def work(chunk: slice) -> None:
+            propagate(lags[chunk], path[chunk, ..., None], p, inputs=True)
+            responses = np.empty((len(sd[chunk]), steps, n, n))
+            responses[:, 0] = factor[chunk]
+            propagate(lags[chunk], responses, 1, inputs=False)
+            with np.errstate(over="ignore"):
+                sd[chunk] = np.sqrt(np.square(responses).sum(axis=-1).cumsum(axis=1))
+
+        for_chunks(work, count, n * n * (p + steps))
+        if not np.isfinite(sd).all():
+            raise ValueError("Explosive draws overflow. Forecast fewer steps, or use stable=True.")
+        return cls(path[:, p:], sd)
+
+    def scores(self, actual: Array, probs: Array, rng: np.random.Generator) -> dict[str, Array]:
+        """Return the forecast's summary, and its scores at `actual` (steps, n), which may be NaN.
+
+        The mean, the log score and the probability integral transform average over the mixture
+        itself. The quantiles and the CRPS take one value from each of its normals.
+        """
+        count, shape = len(self.mean), actual.shape
+        values = np.sort(self.mean + self.sd * rng.standard_normal(self.mean.shape), axis=0)
+        levels = np.concatenate([[0.5], (1 - probs) / 2, (1 + probs) / 2])
+        quantiles = mean_and_quantiles(values.reshape(count, -1), levels)[1].T.reshape(*shape, -1)
+        # E|x - y| - E|x - x'| / 2, with the second term over distinct pairs, from the ranks.
+        weights = (2 * np.arange(count) - count + 1) / (count * (count - 1))
+        crps = np.abs(values - actual).mean(axis=0) - np.tensordot(weights, values - values[0], 1)
+        z = (np.nan_to_num(actual) - self.mean) / self.sd
+        density = logsumexp(-np.square(z) / 2 - np.log(self.sd), axis=0)
+        unseen = actual * 0
+        return {
+            "mean": self.mean.mean(axis=0),
+            "median": quantiles[..., 0],
+            "lower": quantiles[..., 1 : 1 + len(probs)],
+            "upper": quantiles[..., 1 + len(probs) :],
+            "pit": ndtr(z).mean(axis=0) + unseen,
+            "crps_by_origin": crps,
+            "log_score_by_origin": density - np.log(count * np.sqrt(2 * np.pi)) + unseen,
+        }
