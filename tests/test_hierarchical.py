@@ -156,7 +156,7 @@ def test_a_mode_on_a_bound_warns(var):
 
 
 def test_stable_draws_are_rejected_jointly():
-    var = bv.VAR(simulate(np.random.default_rng(0), 2, 25), 1)
+    var = bv.VAR(simulate(np.random.default_rng(0), 2, 25, persistence=0.9), 1)
     posterior = bv.Hierarchical(bv.Minnesota()).posterior(var)
     free, stable = (posterior.sample(1500, stable=x, random_seed=3 + x) for x in (False, True))
     roots = [flat(bv.companion_form(x)["largest_root"]) for x in (free, stable)]

@@ -108,6 +108,7 @@ def _style(examples: list[str]) -> dict[str, Any]:
 
 
 _SERIES: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "SERIES"}
+_SETTINGS: dict[str, Any] = _SERIES | {"metavar": "NAME"}
 _DATES: dict[str, Any] = _SERIES | {"metavar": "DATE"}
 _PAIRS: dict[str, Any] = _SERIES | {"metavar": "NAME=VALUE"}
 
@@ -130,7 +131,7 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add("--set", **_PAIRS, help="the prior's settings, as tightness=0.1 or own_lag.gdp=0")
     add(
         "--estimate",
-        **_SERIES | {"metavar": "NAME"},
+        **_SETTINGS,
         help="settings to estimate: tightness, decay, sum_of_coefficients, single_unit_root",
     )
     add("--restrict", **_PAIRS, help="fix coefficients, as L1.debt=0.99")
