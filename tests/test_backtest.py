@@ -230,3 +230,13 @@ def test_the_plot_is_relative_to_a_benchmark(serial, score):
     assert (
         bv.plot_backtest(serial[1], "coverage").axes[0].get_ylabel() == "coverage of the 90% band"
     )
+
+
+def test_a_dummy_for_an_event_still_to_come_is_refused(three):
+    var = bv.VAR(
+        three, 1, exog=pd.DataFrame({"crisis": three.index == "2008Q4"}, three.index) * 1.0
+    )
+    settings = {"steps": 2, "draws": 10, "known_exog": True}
+    with pytest.raises(ValueError, match="origin 2008Q2 the data say nothing about 'crisis'"):
+        bv.backtest(var, bv.Minnesota(), start="2008Q1", **settings)
+    assert bv.backtest(var, bv.Minnesota(), start="2008Q4", **settings)["rmse"].max() < 10

@@ -124,6 +124,19 @@ def test_an_edited_model_gets_its_own_numbers(var):
     assert own_lag(model) == pytest.approx(0.9, abs=0.01)
 
 
+def test_other_settings_and_data_compile_nothing(three, monkeypatch):
+    import numba.core.event
+    import pytensor.link.c.cmodule
+
+    bv.sample(bv.Minnesota().model(bv.VAR(three, 2)), 10, random_seed=0)
+    monkeypatch.delattr(pytensor.link.c.cmodule.ModuleCache, "module_from_key")
+    var, prior = bv.VAR(2 * three[20:], 2), bv.Minnesota(0.05)
+    with numba.core.event.install_recorder("numba:compile") as compiled:
+        mcmc = bv.sample(prior.model(var), random_seed=0)
+    assert not compiled.buffer
+    assert bv.validate(mcmc, prior.posterior(var)).passed
+
+
 def test_seeds_repeat_whatever_the_cores_and_the_result_saves(var, tmp_path):
     model = bv.Minnesota().model(var)
     one, two = (bv.sample(model, 20, chains=2, cores=cores, random_seed=4) for cores in (1, 2))

@@ -1,6 +1,7 @@
 """Known volatility, and periods left out of the likelihood."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
@@ -63,6 +64,10 @@ def test_a_left_out_outlier_at_the_end_changes_no_estimate(prior, three):
     [
         ({"volatility": {"2020Q2": 10}}, "not among the dates, 1959Q1 to 2009Q3"),
         ({"volatility": {"2008Q4": 0}}, "volatility at 2008Q4"),
+        ({"volatility": {"2008Q4": 5, "2008": 2}}, "2008Q4 more than one scale"),
+        ({"exclude": ("2008Q1", "2009Q2")}, "two dates or a range"),
+        ({"exclude": slice("2007", "2008", 4)}, "without a step"),
+        ({"exclude": np.arange(203) == 199}, r"index\[mask\]"),
         ({"volatility": [1, 2]}, "dict or Series"),
         ({"exclude": slice("1950", "2030")}, "leaves no observations"),
     ],
@@ -76,3 +81,27 @@ def test_refusals(three, settings, message):
 def test_the_model_agrees_with_the_closed_form(three):
     var = bv.VAR(three, 2, volatility=SCALES, exclude="1980")
     assert bv.check_density(FIXED.model(var), FIXED.posterior(var), points=3).passed
+
+
+@pytest.mark.parametrize("freq", ["QS", "QS-OCT", "QS-MAR", "QE", "QE-NOV", "MS"])
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_quarters_are_calendar_quarters_on_any_timestamps(three, freq, zone):
+    index = pd.date_range("2000", periods=len(three), freq=freq, tz=zone)
+    expected = index[(index.year == 2008) & (index.month >= 10)]
+    for date in ("2008Q4", pd.Period("2008Q4"), slice("2008-10", 2008), list(expected)):
+        var = bv.VAR(three.set_axis(index), 1, exclude=date)
+        assert index[1:].difference(var.time).tolist() == expected.tolist()
+
+
+def test_fiscal_quarters_go_by_their_own_labels(three):
+    index = pd.period_range("1990Q1", periods=len(three), freq="Q-NOV")
+    var = bv.VAR(three.set_axis(index), 1, exclude="2008Q4")
+    assert index[1:].difference(var.time).astype(str).tolist() == ["2008Q4"]
+
+
+def test_a_condition_must_name_one_date(three):
+    mode = bv.Minnesota().posterior(bv.VAR(three.to_timestamp(), 1)).mode()
+    with pytest.raises(ValueError, match="2010, which covers several dates"):
+        bv.forecast(mode, 6, conditions={"rate": {"2010": 9}})
+    with pytest.raises(ValueError, match="conditions must"):
+        bv.forecast(mode, 6, conditions={"rate": 9})

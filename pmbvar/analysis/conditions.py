@@ -12,7 +12,7 @@ import pandas as pd
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import propagate
+from pmbvar.core.dynamics import respond
 from pmbvar.core.linalg import solve_lower
 from pmbvar.data import calendar, frames
 
@@ -52,10 +52,8 @@ def correction(lags: Array, factor: Array, gaps: Array, fixed: Array) -> Array:
     Cholesky factors of Sigma.
     """
     (when, which), (count, n, _) = np.nonzero(fixed), factor.shape
-    periods = when.max() + 1
-    responses = np.zeros((count, periods + 1, n, n))
-    responses[:, 0] = factor
-    propagate(lags, responses, 1, inputs=False)
+    periods = int(when.max()) + 1
+    responses = respond(lags, factor, periods + 1)
     responses[:, periods] = 0  # for the shocks that come after a condition's date
     delay = when[:, None] - np.arange(periods)
     R = responses[:, np.where(delay < 0, periods, delay), which[:, None]].reshape(

@@ -8,6 +8,8 @@ import warnings
 
 import numpy as np
 
+from pmbvar.analysis.summaries import mean_and_quantiles
+from pmbvar.core import blas
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import largest_root
 
@@ -23,9 +25,10 @@ class ExplosiveWarning(UserWarning):
     """Draws with a root outside the unit circle dominate a forecast's mean or spread."""
 
 
+@blas.single_thread()
 def warn_if_distorted(lags: Array, paths: Array) -> None:
     """Warn if explosive draws of `lags` show in `paths` (draws, steps, n)."""
-    steps, last = paths.shape[1], paths[:, -1]
+    steps, last = paths.shape[1], np.asfortranarray(paths[:, -1])
     if not np.isfinite(last).all():
         share = 1 - np.isfinite(last).all(axis=1).mean()
         raise ValueError(
@@ -33,7 +36,7 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
             f"Forecast fewer steps, or draw with stable=True."
         )
     limit = _GROWTH ** (1 / steps)
-    lower, upper = np.quantile(last, [0.25, 0.75], axis=0)
+    lower, upper = mean_and_quantiles(last, np.array([0.25, 0.75]))[1]
     with np.errstate(over="ignore"):
         heavy = (last.std(axis=0) > _HEAVY_TAILS * (upper - lower) + 1e-12 * np.abs(upper)).any()
     if not heavy and largest_root(lags.mean(axis=0)[None])[0] <= limit:

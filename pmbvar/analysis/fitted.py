@@ -1,6 +1,7 @@
 """Draws of B and Sigma, with their data, taken out of any container."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Self
@@ -10,8 +11,10 @@ import xarray as xr
 
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
+from pmbvar.core.linalg import lower_factors
 from pmbvar.data import container
 from pmbvar.data.gaps import CELL_DIMS, Gaps
+from pmbvar.data.restore import restore
 from pmbvar.data.var import Autoregression, require_autoregression
 
 IMPACT_DIMS = ("equation", "shock")
@@ -33,7 +36,7 @@ class Fitted:
         if group is None:
             group = "prior" if "prior" in groups and "posterior" not in groups else "posterior"
         checks.positions("group", group, list(groups))
-        var = require_autoregression(container.restore(groups), purpose)
+        var = require_autoregression(restore(groups), purpose)
         parameters = groups[group]
         # Selecting one chain or draw drops its dimension.
         for dim in ("draw", "chain"):
@@ -50,23 +53,27 @@ class Fitted:
     def shape(self) -> tuple[int, int]:
         return self.parameters.sizes["chain"], self.parameters.sizes["draw"]
 
+    def _labels(self, dim: str) -> Array:
+        variables = self.parameters.variables
+        return variables[dim].values if dim in variables else np.arange(self.parameters.sizes[dim])
+
     def array(self, name: str, dims: tuple[str, ...]) -> Array:
         """Return a variable as (chains * draws, *dims), in the data's order."""
-        wanted = ("chain", "draw", *dims)
-        if name not in self.parameters or set(self.parameters[name].dims) != set(wanted):
+        wanted, variables = ("chain", "draw", *dims), self.parameters.variables
+        if name not in self.parameters or set(variables[name].dims) != set(wanted):
             raise ValueError(
                 f"The {self.group} group needs a variable {name!r} with dimensions {wanted}. In a "
                 f"model of your own, add it with pm.Deterministic({name!r}, ..., dims={dims})."
             )
-        variable = self.parameters[name].transpose(*wanted)
+        variable = variables[name].transpose(*wanted)
         for dim, labels in container.parameter_coords(self.var.regressors, self.var.series).items():
-            if dim in dims and (found := variable[dim].values.tolist()) != labels:
+            if dim in dims and (found := self._labels(dim).tolist()) != labels:
                 if sorted(found) != sorted(labels):
                     raise ValueError(
                         f"{name} has {dim} {checks.listing(found)}, but the data have "
                         f"{checks.listing(labels)}. Select from the result, not from the draws."
                     )
-                variable = variable.sel({dim: labels})
+                variable = variable.isel({dim: [found.index(label) for label in labels]})
         values = np.asarray(variable.values, dtype=float)
         if not values.size or not np.isfinite(values.sum()):
             raise ValueError(
@@ -95,16 +102,15 @@ class Fitted:
 
     def labelled(self, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
         """Give `values` (chains * draws, ...) their chains, draws and `coords`, in order."""
-        coords = {dim: self.parameters[dim].values for dim in ("chain", "draw")} | coords
+        coords = {dim: self._labels(dim) for dim in ("chain", "draw")} | coords
         return container.labelled(name, values.reshape(self.shape + values.shape[1:]), coords)
 
 
 def cholesky(Sigma: Array) -> Array:
     """Return the lower Cholesky factor of each draw."""
-    try:
-        return np.linalg.cholesky(Sigma)
-    except np.linalg.LinAlgError:
-        raise ValueError(
-            "Some draws of Sigma are not positive definite to working precision. Check the "
-            "sampler's output, or use a prior with more degrees of freedom."
-        ) from None
+    with suppress(np.linalg.LinAlgError):
+        return lower_factors(Sigma)
+    raise ValueError(
+        "Some draws of Sigma are not positive definite to working precision. Check the "
+        "sampler's output, or use a prior with more degrees of freedom."
+    )

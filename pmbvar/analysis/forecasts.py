@@ -14,6 +14,7 @@ from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.dynamics import propagate
+from pmbvar.core.linalg import transposed
 from pmbvar.data import calendar, container
 from pmbvar.data.var import future_exog
 
@@ -85,17 +86,17 @@ def forecast(
     def simulate(chunk: slice, inputs: Array) -> Array:
         path = np.empty((len(inputs), p + steps, n))
         path[:, :p], path[:, p:] = start[chunk], inputs
-        propagate(lags[chunk], path[..., None], p, inputs=True)
+        propagate(lags[chunk], path[..., None])
         return path[:, p:]
 
     def work(chunk: slice, stream: np.random.Generator) -> None:
-        inputs = terms @ B[chunk, n * p :]
+        inputs = terms @ np.ascontiguousarray(B[chunk, n * p :])
         if errors is not None:
             inputs += errors[chunk]
         elif Sigma is not None:
             factor = cholesky(Sigma[chunk])
             if random:
-                inputs += stream.standard_normal(inputs.shape) @ factor.mT
+                inputs += stream.standard_normal(inputs.shape) @ transposed(factor)
             if fixed.any():
                 gaps = goal[fixed] - simulate(chunk, inputs)[:, fixed]
                 inputs += correction(lags[chunk], factor, gaps, fixed)

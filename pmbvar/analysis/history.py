@@ -125,7 +125,7 @@ def historical_decomposition(
         path = np.zeros((*data.shape, n + 1))
         path[:, p:, :, :n] = history.impact[chunk, None] * history.shocks(chunk)[:, :, None]
         path[:, :p, :, n], path[:, p:, :, n] = data[:, :p], history.inputs(chunk)
-        propagate(history.lags[chunk], path, p, inputs=True)
+        propagate(history.lags[chunk], path)
         with np.errstate(invalid="ignore"):
             gaps = np.abs(path.sum(axis=-1) - data)
         if not (gaps <= 1e-8 * np.abs(data).max(axis=1, keepdims=True)).all():

@@ -11,7 +11,7 @@ from pmbvar.analysis.identification import impact_of, whole_impact_of
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
-from pmbvar.core.dynamics import propagate
+from pmbvar.core.dynamics import empty_responses, respond
 
 Names: TypeAlias = str | Sequence[str] | None
 
@@ -114,21 +114,19 @@ def response_paths(
     )
     remedy = "fewer draws or horizons, or with irf for fewer shocks= and responses="
     memory.require(count * periods * len(rows) * shocks, request, remedy)
-    result = np.empty((count, periods, len(rows), shocks))
+    result = empty_responses(count, periods, len(rows), shocks)
     in_place = rows == list(range(n))
 
     def work(chunk: slice) -> None:
-        path = result[chunk] if in_place else np.empty((len(impact[chunk]), periods, n, shocks))
-        path[:, 0] = impact[chunk]
-        propagate(lags[chunk], path, 1, inputs=False)
+        path = respond(lags[chunk], impact[chunk], periods, result[chunk] if in_place else None)
         _require_finite(path)
         if summed:
             path[:, :, summed] = path[:, :, summed].cumsum(axis=1)
         if not in_place:
             result[chunk] = path[:, :, rows]
 
-    # What must stay in cache is the coefficients and the last p responses.
-    for_chunks(work, count, lags.shape[-1] * (n + shocks))
+    # What must stay in cache is the coefficients, the last p responses, and any table of leaps.
+    for_chunks(work, count, max(200, lags.shape[-1] * (n + shocks)))
     return result
 
 

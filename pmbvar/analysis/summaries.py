@@ -40,6 +40,9 @@ def summarize(
     if not x.size:
         raise ValueError(f"There is nothing to summarise: the array has sizes {dict(x.sizes)}.")
 
+    # Going through the elements in the order of memory spares a copy of all the draws.
+    given, strides = x.dims[2:], dict(zip(x.dims, x.values.strides, strict=True))
+    x = x.transpose("chain", "draw", *sorted(given, key=lambda dim: -abs(strides[dim])))
     dims, shape = x.dims[2:], x.shape[2:]
     levels = np.concatenate([[0.5], (1 - probs) / 2, (1 + probs) / 2])
     mean, quantiles = mean_and_quantiles(x.values.reshape(x.shape[0] * x.shape[1], -1), levels)
@@ -51,7 +54,7 @@ def summarize(
         bare = xr.DataArray(x.values, dims=x.dims)
         for i, value in enumerate(probs):
             lower[i], upper[i] = (end.transpose(*dims).values for end in compat.hdi(bare, value))
-    return xr.Dataset(
+    summary = xr.Dataset(
         {
             "mean": (dims, mean.reshape(shape)),
             "median": (dims, quantiles[0]),
@@ -60,7 +63,8 @@ def summarize(
         },
         coords=x.isel(chain=0, draw=0).drop_vars(["chain", "draw"], errors="ignore").coords,
         attrs=x.attrs | {"kind": kind},
-    ).assign_coords(prob=probs)
+    )
+    return summary.assign_coords(prob=probs).transpose("prob", *given)
 
 
 def probabilities(prob: float | Sequence[float]) -> Array:

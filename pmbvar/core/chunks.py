@@ -4,9 +4,12 @@ The chunks depend on the size of the problem alone and each has its own random s
 seed gives the same draws whatever the number of threads.
 """
 
+import math
 import os
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 
 import numpy as np
 
@@ -27,21 +30,47 @@ def thread_count() -> int:
 
 
 def _split(count: int, numbers_each: int) -> list[slice]:
-    step = max(1, _NUMBERS_PER_CHUNK // max(1, numbers_each))
+    pieces = math.ceil(count * max(1, numbers_each) / _NUMBERS_PER_CHUNK)
+    # An even number of equal pieces keeps two cores, the commonest case, equally busy.
+    step = max(1, math.ceil(count / (pieces + pieces % 2 if pieces > 1 else 1)))
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+@cache
+def _helpers(count: int, process: int) -> ThreadPoolExecutor:
+    """Return threads that outlive a call. A forked `process` has none of its parent's."""
+    return ThreadPoolExecutor(count, "pmbvar")
 
 
 @blas.single_thread()
 def _run(work: Callable[..., None], *arguments: list) -> None:
-    threads = min(thread_count(), len(arguments[0]))
-    if threads <= 1:
-        list(map(work, *arguments))
-        return
-    pool = ThreadPoolExecutor(threads)
+    """Work through the tasks in this thread, with whatever help arrives in time."""
+    tasks, spare = deque(zip(*arguments, strict=True)), thread_count() - 1
+
+    def drain() -> None:
+        try:
+            while (task := _next(tasks)) is not None:
+                work(*task)
+        finally:
+            tasks.clear()  # after an error or an interrupt, the others stop too
+
+    helping = [
+        _helpers(spare, os.getpid()).submit(drain) for _ in range(min(spare, len(tasks) - 1))
+    ]
     try:
-        list(pool.map(work, *arguments))
+        drain()
     finally:
-        pool.shutdown(cancel_futures=True)
+        started = [future for future in helping if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+
+
+def _next(tasks: deque[tuple]) -> tuple | None:
+    try:
+        return tasks.popleft()
+    except IndexError:
+        return None
 
 
 def for_chunks(work: Callable[[slice], None], count: int, numbers_each: int) -> None:

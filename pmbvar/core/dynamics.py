@@ -8,6 +8,11 @@ import numpy as np
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 
+# Up to this many multiplications, a matrix in a batched product is all overhead.
+_TINY_PRODUCT = 128
+# Powers up to 4^8 settle nearly every draw whose largest root is not within 0.0002 of 1.
+_ROUNDS = 8
+
 
 def companion(lags: Array) -> Array:
     """Return the companion matrices, (..., n p, n p)."""
@@ -30,29 +35,92 @@ def largest_root(lags: Array) -> Array:
 
 
 def is_stable(lags: Array) -> Array:
-    """Return whether each draw has all its roots inside the unit circle."""
-    return largest_root(lags) < 1
+    """Return whether each draw has all its roots inside the unit circle.
+
+    Squaring the companion matrix is far cheaper than its eigenvalues. A power with a norm below 1
+    proves a draw stable, and one whose trace exceeds its size proves it explosive. Only the draws
+    that stay undecided need eigenvalues.
+    """
+    stable, size = np.zeros(len(lags), dtype=bool), lags.shape[-1]
+
+    def work(chunk: slice) -> None:
+        undecided, power = np.arange(chunk.start, chunk.stop), companion(lags[chunk])
+        for _ in range(_ROUNDS):
+            with np.errstate(over="ignore", invalid="ignore"):
+                power = power @ power
+                power = power @ power
+                small = np.einsum("dij,dij->d", power, power) < 0.25
+                still = ~small & ~(np.abs(np.einsum("dii->d", power)) > 2 * size)
+            stable[undecided[small]] = True
+            undecided, power = undecided[still], power[still]
+            if not len(undecided):
+                return
+        stable[undecided] = largest_root(lags[undecided]) < 1
+
+    for_chunks(work, len(lags), 2 * size**2)
+    return stable
 
 
-def propagate(lags: Array, path: Array, start: int, *, inputs: bool) -> None:
-    """Fill `path` (draws, periods, n, columns), in place, from period `start` on.
+def _oldest_first(lags: Array) -> Array:
+    """Return the order of the columns in [A_p ... A_1], which multiplies a slice of a path."""
+    n, size = lags.shape[-2:]
+    return np.arange(size).reshape(-1, n)[::-1].ravel()
 
-    Periods before 0 count as zero. With `inputs`, those periods hold input_t on entry.
+
+def _leap(lags: Array) -> Array:
+    """Return the matrices that take the last p values, as a row, to the next eight.
+
+    Each doubling of the distance multiplies by a power of the companion matrix.
+    """
+    draws, n, size = lags.shape
+    table = np.empty((draws, size, size + 8 * n))
+    table[..., :size], table[..., size : size + n] = np.eye(size), lags.mT[:, _oldest_first(lags)]
+    for done in (n, 2 * n, 4 * n):
+        power, known = table[..., done : size + done], table[..., size : size + done]
+        np.matmul(power, known, out=table[..., size + done : size + 2 * done])
+    return table[..., size:]
+
+
+def empty_responses(draws: int, periods: int, n: int, shocks: int) -> Array:
+    """Return an array of this shape in which each shock's responses lie together in memory."""
+    return np.empty((draws, shocks, periods, n)).transpose(0, 2, 3, 1)
+
+
+def respond(lags: Array, impact: Array, periods: int, out: Array | None = None) -> Array:
+    """Return the responses (draws, periods, n, shocks) to `impact` (draws, n, shocks).
+
+    `out` must come from `empty_responses`.
+    """
+    (draws, n, shocks), size = impact.shape, lags.shape[-1]
+    path = empty_responses(draws, periods, n, shocks) if out is None else out
+    path[:, 0] = impact
+    rows = path.transpose(0, 3, 1, 2).reshape(draws, shocks, periods * n)
+    with np.errstate(over="ignore", invalid="ignore"):
+        # With few series a product costs less than the call that makes it.
+        leaping = periods > 8 and n * size <= _TINY_PRODUCT and size <= 16
+        weights = _leap(lags) if leaping else np.take(lags.mT, _oldest_first(lags), axis=1)
+        for known in range(n, periods * n, weights.shape[-1]):
+            depth, ahead = min(known, size), rows[..., known : known + weights.shape[-1]]
+            past = rows[..., known - depth : known]
+            np.matmul(past, weights[:, size - depth :, : ahead.shape[-1]], out=ahead)
+    return path
+
+
+def propagate(lags: Array, path: Array) -> None:
+    """Run `path` (draws, p + periods, n, columns) forward from its first p periods, in place.
+
+    The later periods hold input_t on entry.
     """
     draws, periods, n, columns = path.shape
-    p = lags.shape[-1] // n
-    # With the oldest lag first, the past is one contiguous slice of the path.
-    oldest_first = np.ascontiguousarray(lags.reshape(draws, n, p, n)[:, :, ::-1])
-    oldest_first = oldest_first.reshape(draws, n, p * n)
+    weights, size = np.take(lags, _oldest_first(lags), axis=-1), lags.shape[-1]
     stacked = path.reshape(draws, periods * n, columns)
     with np.errstate(over="ignore", invalid="ignore"):
-        for t in range(start, periods):
-            depth = min(t, p)
-            weights, past = (
-                oldest_first[:, :, (p - depth) * n :],
-                stacked[:, (t - depth) * n : t * n],
-            )
-            if inputs:
-                path[:, t] += weights @ past
-            else:
-                np.matmul(weights, past, out=path[:, t])
+        if n * size * columns > _TINY_PRODUCT:
+            for row in range(size, periods * n, n):
+                stacked[:, row : row + n] += weights @ stacked[:, row - size : row]
+            return
+        # Products this small are quicker as arithmetic on long vectors of draws.
+        weights, across = (np.moveaxis(x, 0, -1).copy() for x in (weights, stacked))
+        for row in range(size, periods * n, n):
+            across[row : row + n] += np.einsum("ikd,kjd->ijd", weights, across[row - size : row])
+        stacked[:] = np.moveaxis(across, -1, 0)

@@ -38,6 +38,31 @@ def orthonormal(matrices: Array) -> Array:
     return Q * np.where(np.diagonal(R, axis1=-2, axis2=-1) < 0, -1.0, 1.0)[..., None, :]
 
 
+def transposed(matrices: Array) -> Array:
+    """Return transposed copies. As a right operand, a small view takes BLAS's slow, locked path."""
+    return np.ascontiguousarray(matrices.mT)
+
+
+def gram(factors: Array) -> Array:
+    """Return F F' for each F, exactly symmetric."""
+    product = factors @ transposed(factors)
+    return (product + product.mT) / 2
+
+
+def lower_factors(matrices: Array) -> Array:
+    """As `np.linalg.cholesky`, for (draws, n, n). Tiny matrices go entry by entry, over draws."""
+    n = matrices.shape[-1]
+    if n > 4:
+        return np.linalg.cholesky(matrices)
+    L = np.zeros((n, n, len(matrices)))
+    for j in range(n):
+        column = matrices[:, j:, j].T - (L[j:, :j] * L[j, :j]).sum(axis=1)
+        if not column[0].min() > 0:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        L[j:, j] = column / np.sqrt(column[0])
+    return np.ascontiguousarray(L.transpose(2, 0, 1))
+
+
 def log_det(triangle: Array) -> Array:
     """Return the log determinant of triangular matrices with positive diagonals."""
     return np.log(np.diagonal(triangle, axis1=-2, axis2=-1)).sum(axis=-1)

@@ -64,7 +64,9 @@ def _parsed(index: pd.Index) -> pd.Index:
 
 
 def _regular_timestamps(index: pd.DatetimeIndex) -> pd.Index:
-    freq = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*infer_freq")  # text or an offset: either will do
+        freq = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
     if freq is not None:
         return pd.DatetimeIndex(index, freq=freq)
     # Dates such as each month's last trading day are regular as periods.
@@ -92,7 +94,13 @@ def comparable(dates: pd.Index, index: pd.Index, argument: str) -> pd.Index:
     if isinstance(index, pd.PeriodIndex) and isinstance(dates, pd.DatetimeIndex):
         dates = dates.tz_localize(None).to_period(index.freq)
     elif isinstance(index, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
-        stamps = dict(zip(index.tz_localize(None).to_period(dates.freq), index, strict=True))
+        periods = index.tz_localize(None).to_period(dates.freq)
+        if len(long := periods[periods.duplicated()].intersection(dates)):
+            raise ValueError(
+                f"{argument} has a row for {long[0]}, which covers several dates of the data. "
+                f"Give a row for each."
+            )
+        stamps = dict(zip(periods, index, strict=True))
         dates = pd.Index([stamps.get(period, period) for period in dates], dtype=object)
     if dates.has_duplicates:
         date = label(dates[dates.duplicated()][0])
@@ -117,7 +125,9 @@ def shifted(index: pd.Index, first: int, count: int) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(index[0] + first, periods=count, freq=index.freq)
     if isinstance(index, pd.DatetimeIndex):
-        return pd.date_range(index[0], periods=first + count, freq=index.freq)[first:]
+        known = min(first, len(index) - 1)
+        dates = pd.date_range(index[known], periods=first - known + count, freq=index.freq)
+        return dates[first - known :]
     span, intervals = index[-1] - index[0], len(index) - 1
     step = span / intervals if index.dtype.kind == "f" else span // intervals
     return pd.Index(index[0] + step * np.arange(first, first + count))
@@ -158,14 +168,23 @@ def restore(description: Mapping[str, Any], coordinate: np.ndarray) -> pd.Index:
 
 def rows(index: pd.Index, dates: Any, argument: str) -> np.ndarray:
     """Return the positions of a date, of a longer period such as "2020", or of a slice of dates."""
-
-    def key(date: Any) -> Any:
-        dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
-        return str(date) if dated and isinstance(date, int | np.integer | pd.Period) else date
-
+    span = dates if isinstance(dates, slice) else slice(dates, dates)
+    if span.step is not None or isinstance(dates, bool | np.bool_):
+        raise ValueError(
+            f"{argument} takes dates, and slices without a step, not {dates!r}. Pass the dates "
+            f"themselves, as in data.index[mask]."
+        )
+    dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
     try:
-        span = dates if isinstance(dates, slice) else slice(dates, dates)
-        found = np.arange(len(index))[index.slice_indexer(key(span.start), key(span.stop))]
+        if dated:
+            inside = np.ones(len(index), dtype=bool)
+            if span.start is not None:
+                inside &= _compared(index, span.start) >= 0
+            if span.stop is not None:
+                inside &= _compared(index, span.stop) <= 0
+            found = np.flatnonzero(inside)
+        else:
+            found = np.arange(len(index))[index.slice_indexer(span.start, span.stop)]
     except (KeyError, TypeError, ValueError):
         found = np.arange(0)
     if not len(found):
@@ -174,3 +193,25 @@ def rows(index: pd.Index, dates: Any, argument: str) -> np.ndarray:
             f"{label(index[-1])}."
         )
     return found
+
+
+def _compared(index: pd.Index, date: Any) -> np.ndarray:
+    """Return -1, 0 or 1 as each entry of `index` is before, within or after `date`.
+
+    pandas' own slicing would read "2020Q2" as a fiscal quarter, anchored on the index's frequency.
+    """
+    if isinstance(date, str | int | np.integer):
+        date = pd.Period(text := str(date))
+        if isinstance(index, pd.PeriodIndex) and date.freqstr[0] == index.freqstr[0] in "QY":
+            date = pd.Period(text, index.freq)  # as the index itself writes its periods
+    elif not isinstance(date, pd.Period):
+        date = pd.Timestamp(date)
+        date = date.tz_convert(getattr(index, "tz", None) or date.tz) if date.tz else date
+        date = date.tz_localize(None)
+    if pd.isna(date):
+        raise ValueError("not a date")
+    first, last = (date.start_time, date.end_time) if isinstance(date, pd.Period) else (date, date)
+    if isinstance(index, pd.PeriodIndex):
+        return (index.start_time > last) * 1 - (index.end_time < first) * 1
+    stamps = index.tz_localize(None)
+    return (stamps > last) * 1 - (stamps < first) * 1

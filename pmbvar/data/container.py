@@ -8,6 +8,7 @@ with the settings as a coordinate. Exact draws get the same group.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -61,8 +62,9 @@ class Source:
             constants = data_variables(self.var) | PRIOR_VARIABLE | {GAUSSIAN: ((), np.ones(()))}
             if self.var._complete:
                 constants["X"] = (("time", "regressor"), self.var.X)
-            groups["constant_data"] = dataset(constants, coords).copy(deep=True)
-            groups["observed_data"] = dataset({"y": (Y_DIMS, self.var.Y)}, coords).copy(deep=True)
+            copies = {name: (dims, x.copy()) for name, (dims, x) in constants.items()}
+            groups["constant_data"] = dataset(copies, coords)
+            groups["observed_data"] = dataset({"y": (Y_DIMS, self.var.Y.copy())}, coords)
         return compat.container(groups)
 
 
@@ -112,20 +114,34 @@ def data_variables(var: LinearModel) -> Variables:
 def dataset(variables: Variables, coords: Mapping[str, Any]) -> xr.Dataset:
     """Label `variables` with those of `coords` that they use."""
     used = {dim for dims, _ in variables.values() for dim in dims}
-    return xr.Dataset(variables, {dim: coords[dim] for dim in coords if dim in used})
+    return xr.Dataset(variables, _indexed({dim: coords[dim] for dim in coords if dim in used}))
 
 
 def labelled(name: str, values: Array, coords: Mapping[str, Any]) -> xr.DataArray:
     """Return a result for users, with the dimensions `coords` in order."""
-    result = xr.DataArray(values, dims=tuple(coords), name=name)
-    for dim, labels in coords.items():
-        if isinstance(labels, pd.PeriodIndex):
-            # Declared as objects, because az.summary fails on pandas' own dtype for periods.
-            index = PandasIndex(labels.rename(dim), dim, coord_dtype=np.dtype(object))
-            result = result.assign_coords(xr.Coordinates.from_xindex(index))
-        else:
-            result.coords[dim] = labels if isinstance(labels, list) else (dim, labels)
-    return result
+    return xr.DataArray(values, _indexed(coords), tuple(coords), name)
+
+
+def _indexed(coords: Mapping[str, Any]) -> xr.Coordinates:
+    """Build the indexes directly, which spares xarray aligning them with each other."""
+    indexes = {dim: _index(dim, labels) for dim, labels in coords.items()}
+    return xr.Coordinates({dim: x.create_variables()[dim] for dim, x in indexes.items()}, indexes)
+
+
+def _index(dim: str, labels: Any) -> PandasIndex:
+    if isinstance(labels, pd.PeriodIndex):
+        # Declared as objects, because az.summary fails on pandas' own dtype for periods.
+        return PandasIndex(labels.rename(dim), dim, coord_dtype=np.dtype(object))
+    if isinstance(labels, pd.Index):
+        return PandasIndex(labels.rename(dim), dim)
+    if isinstance(labels, list) and labels and isinstance(labels[0], str):
+        return _text_index(dim, tuple(labels))
+    return PandasIndex(np.asarray(labels), dim)
+
+
+@lru_cache(maxsize=64)
+def _text_index(dim: str, labels: tuple[str, ...]) -> PandasIndex:
+    return PandasIndex(np.array(labels), dim, coord_dtype=np.array(labels).dtype)
 
 
 def as_draws(draws: Any) -> compat.Draws:
@@ -133,54 +149,3 @@ def as_draws(draws: Any) -> compat.Draws:
     if isinstance(draws, xr.Dataset) and AS_DRAWS in draws.encoding:
         return draws.encoding[AS_DRAWS](draws)
     return draws
-
-
-def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:
-    """Rebuild the model of data that a container's groups carry."""
-    constants = groups.get("constant_data")
-    if constants is None or "specification" not in constants.coords:
-        raise ValueError(
-            "These draws do not carry their data. Build the PyMC model with prior.model(var) or "
-            "base_model(var), or pass var= to NIWPosterior, and keep the constant_data group."
-        )
-    specification = json.loads(str(constants["specification"].values[0]))
-    index = calendar.restore(specification["calendar"], constants["date"].values)
-
-    def table(name: str) -> pd.DataFrame:
-        array = constants[name].transpose("date", ...)
-        if f"{name}_missing" in constants:
-            array = array.where(constants[f"{name}_missing"] == 0)
-        return pd.DataFrame(array.values, index, array[array.dims[1]].values)
-
-    exog = table("exog") if "exog" in constants else None
-    form = LinearModel._forms[specification["form"]]
-    var = form._rebuild(table("data"), exog, specification["settings"])
-    _require_unchanged(var, groups)
-    return var
-
-
-def _require_unchanged(var: LinearModel, groups: Mapping[str, xr.Dataset]) -> None:
-    """Refuse draws that were fitted to other data than they carry."""
-    constants, observed = groups["constant_data"], groups.get("observed_data", xr.Dataset())
-    same = constants["date"].values.tolist() == calendar.labels(var._data.index)
-    for stored, ours in ((constants.get("X"), var.X), (observed.get("y"), var.Y)):
-        if (
-            stored is not None
-            and stored.ndim == 2
-            and "time" in stored.coords
-            and np.isfinite(ours).all()
-        ):
-            labels = {
-                "time": calendar.labels(var.time),
-                "regressor": list(var.regressors),
-                "series": list(var.series),
-            }
-            ordered = stored.reindex({dim: labels[dim] for dim in stored.dims if dim in labels})
-            same &= ordered.shape == ours.shape and np.allclose(
-                ordered.values, ours, rtol=1e-12, atol=0
-            )
-    if not same:
-        raise ValueError(
-            "The data in these draws were replaced or cut, so their history no longer matches "
-            "what was fitted. For other data, build a new VAR and a new model."
-        )

@@ -52,6 +52,8 @@ def _as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
         data = data.transpose(*dated[:1], ...).to_pandas()
     if isinstance(data, pd.Series):
         return data.to_frame(f"{prefix}1" if data.name is None else data.name)
+    if isinstance(data, Mapping) and data and all(np.isscalar(x) for x in data.values()):
+        raise ValueError(f"{argument} must have a list of values for each name, even for one date.")
     if isinstance(data, pd.DataFrame | Mapping):
         return pd.DataFrame(data)
     if isinstance(data, np.ma.MaskedArray):
@@ -111,13 +113,14 @@ def require_complete(frame: pd.DataFrame, argument: str, remedy: str) -> None:
 
 def require_variation(frame: pd.DataFrame) -> None:
     """Refuse series that are constant, or exact linear combinations of each other."""
-    for name, column in frame.items():
-        values = column.dropna().to_numpy()
+    table = frame.to_numpy()
+    for name, column in zip(frame.columns, table.T, strict=True):
+        values = column[~np.isnan(column)]
         if len(values) > 1 and np.ptp(values) <= 1e-14 * np.abs(values).max():
             raise ValueError(
                 f"Series {name!r} is constant (always {values[0]:g}), so it has no shocks. Drop it."
             )
-    complete = frame.dropna().to_numpy()
+    complete = table[~np.isnan(table).any(axis=1)]
     if len(complete) > frame.shape[1] + 1:
         centred = complete - complete.mean(axis=0)
         columns = first_dependency(triangular_root(centred), tolerance=1e-9)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pmbvar.core import blas
 from pmbvar.core.display import Description, plural
 from pmbvar.data import calendar, frames
 from pmbvar.data.linear import LinearModel
@@ -23,6 +24,7 @@ class Regression(LinearModel):
         No constant is added. Where both tables have an index, it must be the same.
     """
 
+    @blas.single_thread()
     def __init__(self, Y: Any, X: Any) -> None:
         left, right = frames.numeric_frame(Y, "Y", "y"), frames.numeric_frame(X, "X", "x")
         if len(left) != len(right):

@@ -15,11 +15,21 @@ def error_scales(index: pd.Index, lags: int, volatility: Any, exclude: Any) -> A
     """Return the scale of the errors at each date after the initial rows: infinite if left out."""
     scales = np.ones(len(index))
     if isinstance(volatility, pd.Series | Mapping):
+        named = np.zeros(len(index), dtype=bool)
         for date, value in volatility.items():
+            rows = calendar.rows(index, date, "volatility")
+            if named[rows].any():
+                twice = calendar.label(index[rows[named[rows]][0]])
+                raise ValueError(f"volatility gives {twice} more than one scale. Give it one.")
             name = f"volatility at {calendar.label(date)}"
-            scales[calendar.rows(index, date, "volatility")] = checks.number(name, value, above=0)
+            scales[rows], named[rows] = checks.number(name, value, above=0), True
     elif volatility is not None:
         raise TypeError("volatility must be a dict or Series by date, as in {'2020Q2': 10}.")
+    if isinstance(exclude, tuple) and len(exclude) == 2:
+        raise TypeError(
+            f"exclude={exclude!r} could be two dates or a range. Write a list for the two, or "
+            f"slice{exclude!r} for the range."
+        )
     if exclude is not None:
         several = isinstance(exclude, Iterable) and not isinstance(exclude, str)
         for dates in exclude if several else [exclude]:

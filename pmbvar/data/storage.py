@@ -14,6 +14,7 @@ import xarray as xr
 from pmbvar import __version__
 from pmbvar.core import compat, memory
 from pmbvar.data import container
+from pmbvar.data.restore import restore
 
 FORMAT = 1
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -33,7 +34,7 @@ def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
     path : str or Path
     """
     groups = compat.groups_of(container.as_draws(draws))
-    container.restore(groups)
+    restore(groups)
     target = Path(path).expanduser().resolve()
     if target.is_dir() or not target.parent.is_dir():
         problem = f"{path} is a folder" if target.is_dir() else f"{target.parent} does not exist"

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks
+from pmbvar.core import blas, checks
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.display import Description, plural
@@ -25,6 +25,7 @@ class Autoregression(LinearModel):
     # How many rows came before `data`, which the trend goes on counting.
     _offset: int
 
+    @blas.single_thread()
     def __init__(
         self,
         data: Any,

@@ -146,5 +146,5 @@ def _rmse(fit: Fit) -> pd.Series | None:
     inputs = np.tile(B[-1] * var.constant, (len(fit.later), 1))
     path = np.vstack([var._data.to_numpy()[-var.lags :], inputs])
     path = np.ascontiguousarray(path)
-    propagate(var._lag_matrices(B[None]), path[None, :, :, None], var.lags, inputs=True)
+    propagate(var._lag_matrices(B[None]), path[None, :, :, None])
     return ((fit.later - fit.mean - path[var.lags :]) ** 2).mean().pow(0.5).rename("rmse")

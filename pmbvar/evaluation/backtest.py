@@ -107,6 +107,7 @@ def backtest(
         ahead = np.arange(row + 1, row + 1 + steps)
         past = var._window(0 if window is None else row + 1 - window - var.lags, row + 1)
         terms = var._terms(ahead, None if exog is None else exog[ahead])
+        _require_estimable(past, terms[ahead < end])
         seed = np.random.SeedSequence(entropy, spawn_key=(row,))
         origins.append(Origin(past, terms, data[ahead], *settings, seed))
     with progress.bar("Backtest", len(origins), progressbar) as advance:
@@ -162,6 +163,23 @@ def _origin_rows(
             f"steps after it. It is {calendar.label(index[first])}."
         )
     return list(range(first, len(index) - 1, every))
+
+
+def _require_estimable(past: Autoregression, terms: Array) -> None:
+    """Refuse a forecast that turns on a coefficient about which the window says nothing."""
+    lagged = len(past.series) * past.lags
+    known = past.X[:, lagged:]
+    if past._exog is None or len(known) < known.shape[1]:
+        return
+    for j in range(known.shape[1]):
+        before, after = (x[:, : j + 1] for x in (known, np.vstack([known, terms])))
+        units = np.linalg.norm(after, axis=0) + 1e-300
+        if np.linalg.matrix_rank(before / units) < np.linalg.matrix_rank(after / units):
+            raise ValueError(
+                f"Up to the origin {calendar.label(past._data.index[-1])} the data say nothing "
+                f"about {past.regressors[lagged + j]!r}, yet the forecast depends on it. For an "
+                f"event use exclude= in place of a dummy, or start after it."
+            )
 
 
 def _repeat_warnings(origins: list[Origin], outcomes: list[Outcome]) -> None:

@@ -8,7 +8,7 @@ from scipy.special import logsumexp, ndtr
 from pmbvar.analysis.summaries import mean_and_quantiles
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
-from pmbvar.core.dynamics import propagate
+from pmbvar.core.dynamics import propagate, respond
 
 
 class Predictive(NamedTuple):
@@ -25,10 +25,8 @@ class Predictive(NamedTuple):
         path[:, :p], path[:, p:] = start, inputs
 
         def work(chunk: slice) -> None:
-            propagate(lags[chunk], path[chunk, ..., None], p, inputs=True)
-            responses = np.empty((len(sd[chunk]), steps, n, n))
-            responses[:, 0] = factor[chunk]
-            propagate(lags[chunk], responses, 1, inputs=False)
+            propagate(lags[chunk], path[chunk, ..., None])
+            responses = respond(lags[chunk], factor[chunk], steps)
             with np.errstate(over="ignore"):
                 sd[chunk] = np.sqrt(np.square(responses).sum(axis=-1).cumsum(axis=1))
 

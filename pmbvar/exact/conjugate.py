@@ -5,7 +5,7 @@ from scipy.special import multigammaln
 
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
-from pmbvar.core.linalg import log_det, solve_lower, solve_upper, triangular_root
+from pmbvar.core.linalg import log_det, solve_lower, solve_upper, transposed, triangular_root
 
 
 def stack(prior: Conjugate, X: Array, Y: Array) -> Array:
@@ -79,7 +79,7 @@ def draw(
     k, n = law.location.shape
     factor = draw_factor(law.scale_root, law.df, count, rng)
     # B is built transposed, so that root^-1 meets all the draws in one matrix product.
-    noise = rng.standard_normal((count * n, k)) @ inverse_root.T
-    transposed = factor @ noise.reshape(count, n, k)
-    transposed += law.location.T
-    return transposed.mT, factor
+    noise = rng.standard_normal((count * n, k)) @ transposed(inverse_root)
+    rows = factor @ noise.reshape(count, n, k)
+    rows += transposed(law.location)
+    return rows.mT, factor

@@ -9,7 +9,7 @@ from pmbvar.core import blas
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.hyperprior import Family
-from pmbvar.core.linalg import add_rows, triangular_root
+from pmbvar.core.linalg import add_rows, gram, triangular_root
 from pmbvar.data.linear import LinearModel
 from pmbvar.exact import conjugate
 
@@ -62,7 +62,7 @@ class Evidence:
             B[chunk] = self.family.mean + np.linalg.solve(
                 roots[:, :k, :k], roots[:, :k, k:] + noise
             )
-            Sigma[chunk] = factor @ factor.mT
+            Sigma[chunk] = gram(factor)
 
         for_random_chunks(work, len(theta), self._data.size, rng, "parameters")
         return B, Sigma

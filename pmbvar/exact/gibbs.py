@@ -7,7 +7,7 @@ import numpy as np
 
 from pmbvar.core import blas
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import largest_root
+from pmbvar.core.dynamics import is_stable
 from pmbvar.exact.augmented import Augmented
 from pmbvar.exact.system import System
 
@@ -58,7 +58,7 @@ def _parameters(
     """Draw B and Sigma, again and again if they must be stable, and count the tries."""
     for tries in range(1, _MOST_TRIES + 1):
         B, Sigma = system.draw(1, rng)
-        if not stable or largest_root(model.var._lag_matrices(B))[0] < 1:
+        if not stable or is_stable(model.var._lag_matrices(B))[0]:
             return B[0], Sigma[0], tries
     raise ValueError(
         f"stable=True accepted 0 of {_MOST_TRIES:,} draws in one sweep: nearly all of this "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.core import checks, compat, memory
+from pmbvar.core import blas, checks, compat, memory
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.conjugate import Guess
@@ -46,6 +46,7 @@ class Posterior(Described):
         """The data that the posterior was fitted to."""
         return self._source.var
 
+    @blas.single_thread()
     def sample(
         self, draws: int = 1000, *, chains: int = 4, stable: bool = False, random_seed: Seed = None
     ) -> compat.Draws:

@@ -10,14 +10,14 @@ A conjugate posterior has one block, a constrained one has two, and a recursive 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Block
-from pmbvar.core.linalg import invert_upper, log_det, solve_lower
+from pmbvar.core.conjugate import Block, Conjugate
+from pmbvar.core.linalg import gram, invert_upper, log_det, solve_lower
 from pmbvar.exact import conjugate
 
 
@@ -37,6 +37,13 @@ class System:
     def _inverse_roots(self) -> list[Array]:
         return [invert_upper(block.law.root) for block in self.blocks]
 
+    @cached_property
+    def _whole(self) -> Conjugate | None:
+        """The law of B itself and Sigma, if there is one block and it is unrestricted."""
+        if len(self.blocks) > 1 or self.blocks[0].basis is not None:
+            return None
+        return replace(self.blocks[0].law, location=self.blocks[0].law.location + self.origin)
+
     def _spans(self) -> list[tuple[Block, int, int]]:
         """Return each block with the range that it takes in `order`."""
         ends = np.cumsum([len(block.equations) for block in self.blocks]).tolist()
@@ -44,8 +51,6 @@ class System:
 
     def _assemble(self, parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
         """Turn each block's coefficients [G; g] and covariance W into B and Sigma."""
-        if len(parts) == 1 and self.blocks[0].basis is None:
-            return parts[0][0] + self.origin, parts[0][1]
         k, n = self.origin.shape
         batch = parts[0][1].shape[:-2]
         B, Sigma = np.empty((*batch, k, n)), np.empty((*batch, n, n))
@@ -62,10 +67,13 @@ class System:
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw B (count, k, n) and Sigma (count, n, n)."""
+        if self._whole is not None:
+            B, factor = conjugate.draw(self._whole, self._inverse_roots[0], count, rng)
+            return B, gram(factor)
         parts = []
         for block, inverse_root in zip(self.blocks, self._inverse_roots, strict=True):
             coefficients, factor = conjugate.draw(block.law, inverse_root, count, rng)
-            parts.append((coefficients, factor @ factor.mT))
+            parts.append((coefficients, gram(factor)))
         return self._assemble(parts)
 
     def mode(self) -> tuple[Array, Array]:

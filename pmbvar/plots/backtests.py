@@ -48,7 +48,9 @@ def plot_backtest(
         scores = scores.sel(prob=mark) if "prob" in scores.dims else scores
         label = f"coverage of the {100 * mark:g}% band"
     elif relative_to is not None:
-        base = style.select(scores, "model", "relative_to", relative_to).squeeze("model", drop=True)
+        base = style.select(scores, "model", "relative_to", str(relative_to)).squeeze(
+            "model", drop=True
+        )
         scores = scores - base if score == "log_score" else scores / base
         label += f" {'less' if score == 'log_score' else 'over'} that of {relative_to}"
 

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat
-from pmbvar.data import calendar, container, frames
+from pmbvar.data import calendar, frames
 from pmbvar.data.linear import LinearModel
+from pmbvar.data.restore import restore
 from pmbvar.plots import style
 
 
@@ -77,7 +78,7 @@ def plot_forecast(
 
 def _history(history: Any, names: list[str], dates: pd.Index, last: int) -> pd.DataFrame:
     if compat.is_container(history):
-        history = container.restore(compat.groups_of(history))
+        history = restore(compat.groups_of(history))
     if isinstance(history, LinearModel):
         frame = history.data
     else:

@@ -31,6 +31,8 @@ def plot_historical_decomposition(
     summary = style.summary(x, None, ("time", "series", "component"), "historical_decomposition")
     means = style.select(summary, "series", "series", series)["mean"]
     means = means.transpose("series", "component", "time")
+    if means.sizes["time"] < 2:
+        raise ValueError("A decomposition needs at least two dates to plot. Select a slice.")
     groups: dict[str, list[int]] = {}
     for j, name in enumerate(map(str, means["component"].values)):
         if name != BASELINE:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from pmbvar.core import blas
 from pmbvar.core.conjugate import Conjugate, Guess
 from pmbvar.core.display import Described, Description
 from pmbvar.data import container
@@ -132,6 +133,7 @@ class ConjugatePrior(Prior):
             prior=repr(self), proper=int(prior.proper), flat=int(prior.flat)
         )
 
+    @blas.single_thread()
     def posterior(self, var: LinearModel) -> Any:
         """Return an `NIWPosterior`, or with missing data one that samples by Gibbs."""
         update, source = Update(self._conjugate(require_model(var))), self._source(var)

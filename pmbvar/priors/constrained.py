@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
+from pmbvar.core import blas
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.exact.constrained import ConstrainedPosterior
 from pmbvar.exact.posterior import Posterior
@@ -55,6 +56,7 @@ class Constrained(Prior):
         restriction = forms.resolve(self.restrictions, self.equation, require_model(var))
         return Update(restriction.centre(self.prior._conjugate(var)), restriction)
 
+    @blas.single_thread()
     def posterior(self, var: LinearModel) -> Any:
         """Return the posterior in closed form, or with missing data one that samples by Gibbs."""
         update = self._update(var)

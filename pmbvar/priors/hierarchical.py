@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmbvar.core import checks
+from pmbvar.core import blas, checks
 from pmbvar.core.hyperprior import Family, Gamma
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
@@ -113,6 +113,7 @@ class Hierarchical(Prior):
         own_mean = var._own_prior(replace(law, location=mean)).location
         return Family(self._hyperpriors, own_mean, own_rows, powers, rates, law.df)
 
+    @blas.single_thread()
     def posterior(self, var: LinearModel) -> HierarchicalPosterior:
         """Find the mode of the hyperparameters, and return the posterior."""
         var = require_autoregression(var, "Hierarchical")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import checks
+from pmbvar.core import blas, checks
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.data import frames
@@ -39,6 +39,7 @@ class RecursivePrior(Prior):
         frames.require_complete(require_model(var)._data, "data", remedy)
         return self._beliefs(var)
 
+    @blas.single_thread()
     def posterior(self, var: LinearModel) -> RecursivePosterior:
         beliefs = recursive.fit(self._checked_beliefs(var), var)
         return RecursivePosterior(beliefs, self._source(var, recursive.equation_coords(var)), var)

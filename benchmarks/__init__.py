@@ -1,0 +1,1 @@
+"""Speed and memory, measured beside Impulso. Run `python -m benchmarks`."""

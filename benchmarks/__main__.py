@@ -1,0 +1,50 @@
+"""Run the benchmarks, and print the tables of docs/speed.md."""
+
+import argparse
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_info
+
+from benchmarks import exact, gibbs, nuts, scale, startup
+from pmbvar.core.chunks import thread_count
+
+_PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts}
+
+
+def _figure(x: float) -> str:
+    return "" if np.isnan(x) else f"{x:,.0f}" if x >= 100 else f"{round(x, 3):.3g}"
+
+
+def _show(tables: dict[str, pd.DataFrame]) -> None:
+    for title, table in tables.items():
+        rows = [[table.index.name or "", *table.columns], ["---", *["--:"] * table.shape[1]]]
+        rows += [[name, *map(_figure, row)] for name, row in table.iterrows()]
+        print(f"\n## {title}\n", *(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)
+
+
+def main() -> None:
+    """Describe the machine, and run the parts that the command line names."""
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=_PARTS, default=list(_PARTS))
+    parser.add_argument(
+        "--data", type=Path, help="a folder with jk2020.csv, to time Gibbs sampling"
+    )
+    arguments = parser.parse_args()
+    packages = ", ".join(f"{x} {version(x)}" for x in ("impulso", "numpy", "pymc", "nutpie"))
+    blas = max(library["num_threads"] for library in threadpool_info())
+    print(f"{platform.machine()}, Python {platform.python_version()}, {packages}")
+    print(
+        f"Threads: pmbvar {thread_count()}, each with one for BLAS; Impulso 1, with {blas} for BLAS"
+    )
+    for part in arguments.only:
+        _show(_PARTS[part].measure())
+    if arguments.data:
+        _show({"gibbs": gibbs.measure(arguments.data)})
+
+
+if __name__ == "__main__":
+    main()
