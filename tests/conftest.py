@@ -47,3 +47,10 @@ def _only_the_tape(request, monkeypatch):
     """Fail at once if a model would need PyTensor's slow compiler."""
     if request.node.get_closest_marker("mcmc") and "pytensor_compiles" not in request.node.name:
         monkeypatch.setattr("pmbvar.mcmc.compiler._jitted", lambda *_: pytest.fail("off the tape"))
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave the examples out unless -m names them."""
+    if "examples" not in config.getoption("markexpr"):
+        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("examples")])
+        items[:] = [x for x in items if not x.get_closest_marker("examples")]

@@ -42,20 +42,37 @@ def base_model(var: LinearModel) -> pm.Model:
     return model
 
 
-def add_likelihood(B: TensorVariable, Sigma: TensorVariable) -> TensorVariable | None:
+def add_likelihood(
+    B: TensorVariable, Sigma: TensorVariable, *, volatility: Any = None
+) -> TensorVariable | None:
     """Add the observed variable y, whose rows are N(X B, Sigma), to the open `base_model`.
 
     Missing values become the latent variable `missing`, and y then has the complete rows.
+
+    Parameters
+    ----------
+    B, Sigma : tensors
+    volatility : tensor by time, optional
+        Positive scales s_t, which may be random, for errors N(0, s_t^2 Sigma). They multiply any
+        that the VAR has. `forecast` then needs your errors, as `shocks`.
     """
     model = open_model("add_likelihood")
-    add_data({container.GAUSSIAN: ((), np.ones(()))})
+    if model in _gaps and volatility is not None:
+        raise ValueError("volatility needs complete data. Use a stretch without missing values.")
+    if volatility is None:
+        add_data({container.GAUSSIAN: ((), np.ones(()))})
     if model in _gaps:
         var, guess = _gaps[model]
         return add_gappy_likelihood(var, B, Sigma, guess)
-    scale = model["volatility"] if "volatility" in model else np.float64(1)
+    scale = model["volatility"] if _has_data(model, "volatility") else np.float64(1)
+    scale = scale if volatility is None else scale * volatility
     return normal_rows(
         "y", model["X"] @ B, Sigma, scale, observed=model["Y"], dims=container.Y_DIMS
     )
+
+
+def _has_data(model: pm.Model, name: str) -> bool:
+    return any(variable.name == name for variable in model.data_vars)
 
 
 def add_data(variables: Variables) -> None:

@@ -1,0 +1,49 @@
+"""A VAR whose errors share one drifting volatility.
+
+    u_t ~ N(0, exp(2 h_t) Sigma),    h_t = h_(t-1) + step z_t,    z_t ~ N(0, 1).
+
+h is measured from its sample mean, so Sigma, and the shocks of `irf`, are those of a typical
+period. As `step` shrinks this becomes the VAR with constant variance.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pymc as pm
+
+import pmbvar as bv
+
+
+def build(var, prior, step_scale=0.2):
+    """Return the model, with a half-normal prior on the step."""
+    with bv.base_model(var) as model:
+        B, Sigma = prior.add_parameters(var)
+        step = pm.HalfNormal("step", step_scale)
+        # Sampling z rather than h keeps NUTS efficient when the step is small.
+        walk = step * pm.Normal("z", dims="time").cumsum()
+        h = pm.Deterministic("h", walk - walk.mean(), dims="time")
+        bv.add_likelihood(B, Sigma, volatility=pm.math.exp(h))
+    return model
+
+
+def errors(parameters, steps, rng):
+    """Draw future errors, (chain, draw, steps, n), letting volatility drift on from its end."""
+    factor = np.linalg.cholesky(parameters["Sigma"].values)
+    chains, draws, n, _ = factor.shape
+    moves = parameters["step"].values[..., None] * rng.standard_normal((chains, draws, steps))
+    h = parameters["h"].values[..., -1:] + moves.cumsum(axis=-1)
+    return np.exp(h)[..., None] * (rng.standard_normal((chains, draws, steps, n)) @ factor.mT)
+
+
+if __name__ == "__main__":
+    var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    draws = bv.sample(build(var, bv.Minnesota()), target_accept=0.9, random_seed=1)
+
+    scale = bv.summarize(np.exp(draws.posterior["h"]), prob=0.9).squeeze()
+    _, ax = plt.subplots(figsize=(8, 3))
+    ax.fill_between(var.time.to_timestamp(), scale["lower"], scale["upper"], alpha=0.3)
+    ax.plot(var.time.to_timestamp(), scale["median"])
+    ax.set_title("Size of the shocks, relative to a typical quarter")
+
+    bv.plot_irf(bv.irf(draws, horizon=20, shocks="rate"))
+    bv.plot_forecast(bv.forecast(draws, steps=8, shocks=errors, random_seed=1), history=var)
+    plt.show()

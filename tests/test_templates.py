@@ -1,0 +1,140 @@
+"""The scripts in models/: they run, converge, recover the truth and nest the conjugate case."""
+
+import runpy
+from types import SimpleNamespace
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+from support import ROOT, assert_distribution, assert_mean, flat
+
+import pmbvar as bv
+from pmbvar.core import compat
+
+pytestmark = pytest.mark.mcmc
+
+A, CONSTANT = np.array([[0.6, 0.2], [-0.1, 0.4]]), np.array([1.0, -0.5])
+SIGMA = np.array([[1.0, 0.5], [0.5, 2.0]])
+LOOSE = bv.Minnesota(1.0, own_lag=0)
+
+
+def template(name):
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "models" / f"{name}.py")))
+
+
+def simulated(scales, rng):
+    y = np.zeros((len(scales) + 1, 2))
+    y[0] = np.linalg.solve(np.eye(2) - A, CONSTANT)
+    for t, scale in enumerate(scales):
+        y[t + 1] = CONSTANT + A @ y[t] + scale * rng.multivariate_normal([0, 0], SIGMA)
+    return bv.VAR(y, 1)
+
+
+def assert_converged(draws):
+    assert not draws.sample_stats["diverging"].any()
+    for name in draws.posterior.data_vars:
+        assert compat.diagnostic("rhat", draws.posterior[name]).max() <= 1.01, name
+
+
+def assert_recovers(draws, **others):
+    """The truth is within four posterior sd, and the data have pinned B down."""
+    assert not draws.sample_stats["diverging"].any()
+    for name, truth in {"B": np.vstack([A.T, CONSTANT]), "Sigma": SIGMA, **others}.items():
+        x = flat(draws.posterior[name])
+        np.testing.assert_array_less(np.abs(x.mean(axis=0) - truth), 4 * x.std(axis=0), name)
+    assert flat(draws.posterior["B"])[:, :2].std(axis=0).max() < 0.1
+
+
+@pytest.mark.examples
+@pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_script_runs_and_converges(path, monkeypatch, capsys):
+    monkeypatch.setattr(plt, "show", lambda: None)
+    names = runpy.run_path(str(path), run_name="__main__")
+    assert plt.get_fignums()
+    if "build" in names:
+        assert_converged(names["draws"])
+    else:
+        assert "PASSED" in capsys.readouterr().out
+
+
+def test_student_t_recovers_its_parameters():
+    rng = np.random.default_rng(0)
+    var = simulated(np.sqrt(3 / rng.chisquare(5, 800)), rng)
+    draws = bv.sample(template("student_t").build(var, LOOSE), 400, random_seed=0)
+    assert_recovers(draws, nu=5)
+    assert draws.posterior["nu"].quantile(0.99) < 10
+
+
+def test_stochastic_volatility_recovers_its_parameters():
+    rng = np.random.default_rng(0)
+    h = 0.1 * rng.standard_normal(300).cumsum()
+    model = template("stochastic_volatility").build(simulated(np.exp(h - h.mean()), rng), LOOSE)
+    draws = bv.sample(model, 300, chains=2, target_accept=0.9, random_seed=0)
+    assert_recovers(draws, step=0.1, h=h - h.mean())
+    assert np.corrcoef(flat(draws.posterior["h"]).mean(axis=0), h)[0, 1] > 0.8
+    with pytest.warns(UserWarning, match="likelihood of its own"):
+        bv.forecast(draws, 2)
+
+
+def test_cross_variable_recovers_its_parameters_and_shrinks_across():
+    var, build = simulated(np.ones(400), np.random.default_rng(0)), template("cross_variable").build
+    assert_recovers(bv.sample(build(var, 1.0, own_lag=0), 400, random_seed=0))
+    B = flat(bv.sample(build(var, 1.0, cross=1e-3, own_lag=0), 100, random_seed=0).posterior["B"])
+    assert np.abs(B[:, [0, 1], [1, 0]]).max() < 0.01 < B[:, [0, 1], [0, 1]].min()
+
+
+def test_steady_state_recovers_its_parameters():
+    var = simulated(np.ones(400), np.random.default_rng(0))
+    model = template("steady_state").build(var, LOOSE, np.zeros(2), np.full(2, 5.0))
+    draws = bv.sample(model, 400, target_accept=0.9, random_seed=0)
+    assert_recovers(draws, mu=np.linalg.solve(np.eye(2) - A, CONSTANT))
+    far = bv.forecast(draws, 200, shocks=False).isel(time=-1)
+    np.testing.assert_allclose(far, draws.posterior["mu"], atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("student_t", (1e6, 1e3)), ("stochastic_volatility", (1e-5,))],
+)
+def test_in_the_limit_the_errors_are_gaussian(three, name, limit):
+    var = bv.VAR(three[:60], 1)
+    draws = bv.sample(template(name).build(var, bv.Minnesota(), *limit), target_accept=0.9, random_seed=0)
+    report = bv.validate(draws, bv.Minnesota().posterior(var))
+    assert report.passed, report
+
+
+def test_a_loose_independent_prior_is_the_flat_conjugate_one():
+    var = simulated(np.ones(30), np.random.default_rng(1))
+    prior, B = bv.Minnesota().resolve(var), np.linalg.lstsq(var.X, var.Y)[0]
+    scale = prior["scale"].values + (var.Y - var.X @ B).T @ (var.Y - var.X @ B)
+    exact = bv.NIWPosterior(B, var.X.T @ var.X, scale, prior["df"].item() + 30 - 3, var=var)
+    report = bv.validate(bv.sample(template("cross_variable").build(var, 1e4), random_seed=0), exact)
+    assert report.passed, report
+
+
+def test_a_known_steady_state_is_minnesota_on_the_deviations():
+    var, mean = simulated(np.ones(30), np.random.default_rng(1)), np.array([1.5, -1.0])
+    model = template("steady_state").build(var, LOOSE, mean, np.full(2, 1e-4))
+    groups = compat.groups_of(bv.sample(model, random_seed=0))
+    groups["posterior"] = groups["posterior"].drop_sel(regressor="const")
+    exact = LOOSE.posterior(bv.VAR(var.data - mean, 1, constant=False))
+    report = bv.validate(compat.container(groups), exact)
+    assert report.passed, report
+
+
+def test_forecast_errors_have_the_templates_distributions():
+    values = {"Sigma": SIGMA, "nu": np.array(5.0), "step": np.array(0.3), "h": np.array([0.0, 0.5])}
+    parameters = xr.Dataset(
+        {
+            name: (("chain", "draw", *(f"{name}{i}" for i in range(x.ndim))), np.broadcast_to(x, (1, 20_000, *x.shape)))
+            for name, x in values.items()
+        }
+    )
+    rng = np.random.default_rng(0)
+    heavy = flat(template("student_t").errors(parameters, 2, rng))
+    assert_distribution(heavy[:, 1, 1], stats.t(5, scale=np.sqrt(2 * 3 / 5)).cdf)
+    drifting = flat(template("stochastic_volatility").errors(parameters, 3, rng))
+    assert_mean(drifting[..., 0] * drifting[..., 1], 0.5 * np.exp(1 + 2 * 0.09 * np.arange(1, 4)))

@@ -1,0 +1,1 @@
+"""The studies behind docs/validation.md. Run `python -m validation`."""

@@ -1,0 +1,99 @@
+"""Simulation-based calibration: the truth's rank among posterior draws must be uniform."""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+import pmbvar as bv
+from validation.generators import CASES, CONTROL, LAGS, Truth
+from validation.tools import Section, Settings, in_parallel, table
+
+_DRAWS, _BINS, _LEVEL = 99, 10, 0.001
+_GAPS = [7, 8, 14, 14, 21], [0, 0, 0, 1, 1]
+
+
+def _quantities(x: Truth, y: np.ndarray, volatility: np.ndarray) -> np.ndarray:
+    """Return what is ranked, (draws, quantities), with the log likelihood of `y` first."""
+    count = len(x["B"])
+    X = np.concatenate([y[:, 1:-1], y[:, :-2], np.ones_like(y[:, LAGS:, :1])], axis=-1)
+    errors = (y[:, LAGS:] - X @ x["B"]) / volatility[:, None]
+    squares = (errors.mT * np.linalg.solve(x["Sigma"], errors.mT)).sum(axis=(1, 2))
+    fit = -(squares + len(volatility) * np.linalg.slogdet(x["Sigma"])[1]) / 2
+    others = x | {"Sigma": x["Sigma"][:, [0, 1, 1], [0, 0, 1]]}
+    return np.column_stack([fit, *(value.reshape(count, -1) for value in others.values())])
+
+
+def _ranks(name: str, seed: int) -> np.ndarray:
+    case, rng = CASES[name], np.random.default_rng([seed, *name.encode()])
+    truth, y = case.simulate(rng)
+    seen = y.copy()
+    if case.gaps:
+        seen[_GAPS] = np.nan
+    var, length = bv.VAR(seen, LAGS, volatility=case.volatility), _DRAWS * case.thin
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The mode of")
+        if case.nuts:
+            model = case.prior.model(var)
+            draws = bv.sample(model, length, chains=1, random_seed=rng, progressbar=False)
+        else:
+            options = {"tune": 100, "progressbar": False} if case.gaps else {"stable": case.stable}
+            draws = case.prior.posterior(var).sample(length, chains=1, random_seed=rng, **options)
+    both = {
+        key: np.concatenate([[value], draws.posterior[key].values[0, :: case.thin]])
+        for key, value in truth.items()
+    }
+    data = y[None]
+    if case.gaps:
+        data = np.concatenate([data, bv.imputed(draws).values[0, :: case.thin]])
+        both["missing"] = data[:, *_GAPS]
+    values = _quantities(both, data, var.volatility)
+    values = values[:, np.ptp(values[1:], axis=0) > 1e-12]  # restricted coefficients have no rank
+    return (values[1:] < values[0]).sum(axis=0)
+
+
+def _plot(counts: dict[str, np.ndarray]) -> Figure:
+    figure, axes = plt.subplots(3, 5, figsize=(11, 5.5), layout="constrained")
+    for ax, (name, count) in zip(axes.flat, counts.items(), strict=False):
+        ax.axhspan(*stats.binom(count.sum(), 1 / _BINS).interval(0.99), color="0.85")
+        ax.stairs(count, np.linspace(0, 100, _BINS + 1), color="#0072B2", lw=1.6, baseline=None)
+        ax.set(ylim=(0, None), xlim=(0, 100))
+        ax.set_title(name, fontsize=9)
+    for ax in axes.flat[len(counts) :]:
+        ax.remove()
+    figure.supxlabel("rank of the true parameters' log likelihood, with a 99% band", fontsize=10)
+    return figure
+
+
+def run(settings: Settings) -> Section:
+    """Calibrate each sampler."""
+    runs = {name: 2 if settings.quick else 400 if case.nuts else 1000 for name, case in CASES.items()}
+    tasks = [(name, seed) for name, count in runs.items() for seed in range(count)]
+    ranks, rows, counts = iter(in_parallel(_ranks, tasks)), [], {}
+    for name, count in runs.items():
+        bins = np.array([next(ranks) for _ in range(count)]) * _BINS // (_DRAWS + 1)
+        histograms = np.array([np.bincount(column, minlength=_BINS) for column in bins.T])
+        p = float(min(1, len(histograms) * stats.chisquare(histograms, axis=1).pvalue.min()))
+        rows.append((name, count, len(histograms), p, (p < _LEVEL) == (name == CONTROL)))
+        counts[name] = histograms[0]
+    results = pd.DataFrame(rows, columns=["Sampler", "Data sets", "Quantities", "p", "As it should"])
+    text = f"""## Simulation-based calibration
+
+SciPy draws parameters from a fixed prior, and from them 20 observations of 2 series with 2 lags. If
+a sampler is right, the rank of the truth among {_DRAWS} of its draws is uniform. The quantities ranked
+are each free coefficient, the entries of Σ, any hyperparameters and missing values, and the log
+likelihood, which exposes a sampler that ignores the data. p is the smallest of their chi-squared
+tests, multiplied by their number. It should exceed {_LEVEL}, except for the control.
+
+{table(results)}
+
+![Histograms of ranks](img/validation-calibration.png)
+
+Markov chains are thinned by 5, and NUTS by 3; all its runs share one compiled routine. `Sims` takes
+its scale from the data, so it has no fixed prior to draw from; it is sampled by the code of `NIW`.
+"""
+    passed = settings.quick or bool(results["As it should"].all())
+    return Section(text, passed, {"calibration": _plot(counts)})

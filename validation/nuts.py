@@ -1,0 +1,71 @@
+"""Every prior, under NUTS against its closed form."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pmbvar as bv
+from validation.tools import THREE, Section, Settings, in_parallel, table
+
+_UNIT = bv.Gamma(1, 1)
+_DUMMIES = bv.DummyObservations(sum_of_coefficients=1, single_unit_root=1)
+_PRIORS = {
+    "WeakNIW": bv.WeakNIW(),
+    "UniformIRF": bv.UniformIRF(),
+    "Minnesota": bv.Minnesota(),
+    "DummyObservations": _DUMMIES,
+    "Constrained, Minnesota": bv.Constrained(bv.Minnesota(), {"L1.gdp": 0.99, "L1.rate": 0}),
+    "Constrained, weak": bv.Constrained(bv.WeakNIW(), bv.NoLagsOf("rate"), equation=["gdp", "prices"]),
+    "NIW": None,
+    "Sims": bv.Sims(),
+    "Recursive": bv.Recursive(),
+    "RecursiveMinnesota": bv.RecursiveMinnesota(),
+    "Hierarchical": bv.Hierarchical(_DUMMIES, sum_of_coefficients=_UNIT, single_unit_root=_UNIT),
+    "Minnesota, missing data": bv.Minnesota(),
+}
+# Rows and lags.
+_SAMPLES = {"long": (203, 4), "short": (16, 1)}
+
+
+def _run(name: str, sample: str) -> dict[str, Any]:
+    rows, lags = _SAMPLES[sample]
+    data = THREE[:rows].copy()
+    if "missing" in name:
+        data.iloc[8, 2] = data.iloc[-1, 0] = np.nan
+    var = bv.VAR(data, lags)
+    k = len(var.regressors)
+    prior = _PRIORS[name] or bv.NIW(np.eye(k, 3), np.eye(k) + 1, np.eye(3) + 0.3, 6)
+    model, exact = prior.model(var), prior.posterior(var)
+    mcmc = bv.sample(model, target_accept=0.9, random_seed=0, progressbar=False)
+    report, density = bv.validate(mcmc, exact), bv.check_density(model, exact)
+    return {
+        "Prior": name,
+        "Sample": sample,
+        "Largest z": float(report.table.filter(like="z_").abs().max().max()),
+        "Limit": report.table.attrs["z_limit"],
+        "Smallest ESS": float(report.table["ess_bulk"].min()),
+        "Divergences": report.table.attrs["divergences"],
+        "Density error": float(f"{density.table['error'].max():.0e}"),
+        "Passed": bool(report.passed and density.passed),
+    }
+
+
+def run(settings: Settings) -> Section:
+    """Sample each prior on both samples."""
+    names = list(_PRIORS)[2:3] if settings.quick else _PRIORS
+    results = pd.DataFrame(in_parallel(_run, [(name, s) for name in names for s in _SAMPLES]))
+    var, prior = bv.VAR(THREE[:16], 1), bv.WeakNIW()
+    mcmc = bv.sample(prior.model(var), target_accept=0.9, random_seed=0, progressbar=False)
+    text = f"""## NUTS against the closed forms
+
+Each prior on GDP, prices and the interest rate: 199 quarters with 4 lags, and 15 quarters with 1.
+NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`. The z scores and their limit are those of
+[`validate`](checking.md), and the density error is that of `check_density`.
+
+{table(results)}
+
+![NUTS draws under the exact densities, for the weak prior on the short sample](img/validation-nuts.png)
+"""
+    figure = bv.plot_validation(mcmc, prior.posterior(var))
+    return Section(text, bool(results["Passed"].all()), {"nuts": figure})
