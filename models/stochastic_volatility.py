@@ -1,6 +1,6 @@
 """A VAR whose errors share one drifting volatility.
 
-    u_t ~ N(0, exp(2 h_t) Sigma),    h_t = h_(t-1) + step z_t,    z_t ~ N(0, 1).
+    u_t ~ N(0, exp(2 h_t) Sigma),    h_t = h_(t-1) + step e_t,    e_t ~ N(0, 1).
 
 h is measured from its sample mean, so Sigma, and the shocks of `irf`, are those of a typical
 period. As `step` shrinks this becomes the VAR with constant variance.
@@ -15,12 +15,19 @@ import pmbvar as bv
 
 def build(var, prior, step_scale=0.2):
     """Return the model, with a half-normal prior on the step."""
+    # A random walk less its mean is exactly a sum of cosines with independent normal weights.
+    T = len(var.time)
+    frequency = np.pi * np.arange(1, T) / T
+    waves = np.sqrt(2 / T) * np.cos(np.outer(np.arange(T) + 0.5, frequency))
+    sd = 1 / (2 * np.sin(frequency / 2))
+    # NUTS moves in the weights that the data pin down, and in the others divided by the step.
+    pinned = 1 - 1 / (1 + 2 * len(var.series) * (step_scale * sd) ** 2)
+
     with bv.base_model(var) as model:
         B, Sigma = prior.add_parameters(var)
         step = pm.HalfNormal("step", step_scale)
-        # Sampling z rather than h keeps NUTS efficient when the step is small.
-        walk = step * pm.Normal("z", dims="time").cumsum()
-        h = pm.Deterministic("h", walk - walk.mean(), dims="time")
+        weights = pm.Normal("z", 0, step**pinned) * step ** (1 - pinned) * sd
+        h = pm.Deterministic("h", waves @ weights, dims="time")
         bv.add_likelihood(B, Sigma, volatility=pm.math.exp(h))
     return model
 

@@ -26,5 +26,7 @@ print("Probability that output falls")
 print(falls.to_pandas().round(2))
 
 bv.plot_irf(responses)
-bv.plot_historical_decomposition(bv.historical_decomposition(identified, series="rate"))
+bv.plot_historical_decomposition(
+    bv.historical_decomposition(identified, series="rate", start="2000")
+)
 plt.show()

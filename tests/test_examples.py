@@ -23,7 +23,9 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     assert "bv" in names or "dynare" in names
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
 def test_the_notebook_runs_without_warnings(path, tmp_path, monkeypatch):
     import nbclient
     import nbformat

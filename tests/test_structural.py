@@ -274,3 +274,11 @@ def test_the_plots_line_is_the_data_less_the_baseline(three, draws):
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels == ["policy", "unidentified", "sum"]
     assert isinstance(parts.indexes["time"], pd.PeriodIndex)
+
+
+def test_explosive_draws_that_distort_the_means_warn(three, recwarn):
+    posterior = bv.WeakNIW().posterior(bv.VAR(three[:"2007Q4"], 4))
+    bv.historical_decomposition(posterior.sample(250, stable=True, random_seed=0))
+    assert not recwarn
+    with pytest.warns(bv.ExplosiveWarning, match="distort the mean contributions"):
+        bv.historical_decomposition(posterior.sample(random_seed=0))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import ROOT, assert_distribution, assert_mean, flat
+from support import ROOT, assert_distribution, assert_mean, assert_moments, flat
 
 import pmbvar as bv
 from pmbvar.core import compat
@@ -79,6 +79,17 @@ def test_stochastic_volatility_recovers_its_parameters():
         bv.forecast(draws, 2)
 
 
+def test_the_cosines_make_a_random_walk(three):
+    import pymc as pm
+
+    from pmbvar.mcmc.interpreter import no_compiler
+
+    model = template("stochastic_volatility").build(bv.VAR(three[:9], 1), bv.Minnesota())
+    with no_compiler():
+        step, h = pm.draw([model["step"], model["h"]], 3000, 0, mode="FAST_COMPILE")
+    assert_moments(np.diff(h) / step[:, None], np.zeros(7), np.eye(7))
+
+
 def test_cross_variable_recovers_its_parameters_and_shrinks_across():
     var, build = simulated(np.ones(400), np.random.default_rng(0)), template("cross_variable").build
     assert_recovers(bv.sample(build(var, 1.0, own_lag=0), 400, random_seed=0))
@@ -101,7 +112,9 @@ def test_steady_state_recovers_its_parameters():
 )
 def test_in_the_limit_the_errors_are_gaussian(three, name, limit):
     var = bv.VAR(three[:60], 1)
-    draws = bv.sample(template(name).build(var, bv.Minnesota(), *limit), target_accept=0.9, random_seed=0)
+    draws = bv.sample(
+        template(name).build(var, bv.Minnesota(), *limit), target_accept=0.9, random_seed=0
+    )
     report = bv.validate(draws, bv.Minnesota().posterior(var))
     assert report.passed, report
 
@@ -111,7 +124,9 @@ def test_a_loose_independent_prior_is_the_flat_conjugate_one():
     prior, B = bv.Minnesota().resolve(var), np.linalg.lstsq(var.X, var.Y)[0]
     scale = prior["scale"].values + (var.Y - var.X @ B).T @ (var.Y - var.X @ B)
     exact = bv.NIWPosterior(B, var.X.T @ var.X, scale, prior["df"].item() + 30 - 3, var=var)
-    report = bv.validate(bv.sample(template("cross_variable").build(var, 1e4), random_seed=0), exact)
+    report = bv.validate(
+        bv.sample(template("cross_variable").build(var, 1e4), random_seed=0), exact
+    )
     assert report.passed, report
 
 
@@ -129,7 +144,10 @@ def test_forecast_errors_have_the_templates_distributions():
     values = {"Sigma": SIGMA, "nu": np.array(5.0), "step": np.array(0.3), "h": np.array([0.0, 0.5])}
     parameters = xr.Dataset(
         {
-            name: (("chain", "draw", *(f"{name}{i}" for i in range(x.ndim))), np.broadcast_to(x, (1, 20_000, *x.shape)))
+            name: (
+                ("chain", "draw", *(f"{name}{i}" for i in range(x.ndim))),
+                np.broadcast_to(x, (1, 20_000, *x.shape)),
+            )
             for name, x in values.items()
         }
     )

@@ -70,7 +70,9 @@ def _plot(counts: dict[str, np.ndarray]) -> Figure:
 
 def run(settings: Settings) -> Section:
     """Calibrate each sampler."""
-    runs = {name: 2 if settings.quick else 400 if case.nuts else 1000 for name, case in CASES.items()}
+    runs = {
+        name: 2 if settings.quick else 400 if case.nuts else 1000 for name, case in CASES.items()
+    }
     tasks = [(name, seed) for name, count in runs.items() for seed in range(count)]
     ranks, rows, counts = iter(in_parallel(_ranks, tasks)), [], {}
     for name, count in runs.items():
@@ -79,7 +81,9 @@ def run(settings: Settings) -> Section:
         p = float(min(1, len(histograms) * stats.chisquare(histograms, axis=1).pvalue.min()))
         rows.append((name, count, len(histograms), p, (p < _LEVEL) == (name == CONTROL)))
         counts[name] = histograms[0]
-    results = pd.DataFrame(rows, columns=["Sampler", "Data sets", "Quantities", "p", "As it should"])
+    results = pd.DataFrame(
+        rows, columns=["Sampler", "Data sets", "Quantities", "p", "As it should"]
+    )
     text = f"""## Simulation-based calibration
 
 SciPy draws parameters from a fixed prior, and from them 20 observations of 2 series with 2 lags. If

@@ -27,14 +27,22 @@ _ANY_DATA = bv.VAR(np.random.default_rng(0).standard_normal((ROWS, N)), LAGS)
 
 def _moments(prior: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     law = prior.resolve(_ANY_DATA)
-    return law["location"].values, np.linalg.inv(law["precision"]), law["scale"].values, float(law["df"])
+    return (
+        law["location"].values,
+        np.linalg.inv(law["precision"]),
+        law["scale"].values,
+        float(law["df"]),
+    )
 
 
 def conjugate(prior: Any, rng: np.random.Generator) -> Truth:
     """Draw from the normal-inverse-Wishart law."""
     location, covariance, scale, df = _moments(prior)
     Sigma = stats.invwishart(df, scale).rvs(random_state=rng)
-    return {"B": stats.matrix_normal(location, covariance, Sigma).rvs(random_state=rng), "Sigma": Sigma}
+    return {
+        "B": stats.matrix_normal(location, covariance, Sigma).rvs(random_state=rng),
+        "Sigma": Sigma,
+    }
 
 
 def constrained(prior: Any, rng: np.random.Generator) -> Truth:

@@ -16,7 +16,9 @@ _PRIORS = {
     "Minnesota": bv.Minnesota(),
     "DummyObservations": _DUMMIES,
     "Constrained, Minnesota": bv.Constrained(bv.Minnesota(), {"L1.gdp": 0.99, "L1.rate": 0}),
-    "Constrained, weak": bv.Constrained(bv.WeakNIW(), bv.NoLagsOf("rate"), equation=["gdp", "prices"]),
+    "Constrained, weak": bv.Constrained(
+        bv.WeakNIW(), bv.NoLagsOf("rate"), equation=["gdp", "prices"]
+    ),
     "NIW": None,
     "Sims": bv.Sims(),
     "Recursive": bv.Recursive(),

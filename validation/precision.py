@@ -55,7 +55,9 @@ def _compare(var: Any, name: str) -> dict[str, float]:
     if name == "DummyObservations":
         posterior, df = prior.posterior(var), 2 * n + 3
         before = _log_normaliser(*_regression(X[:-T], Y[:-T])[1:], df)
-        exact = _log_normaliser(scale, precision, df + T) - before - T * n * mpmath.log(mpmath.pi) / 2
+        exact = (
+            _log_normaliser(scale, precision, df + T) - before - T * n * mpmath.log(mpmath.pi) / 2
+        )
         evidence = abs(float(exact - posterior.log_marginal_likelihood()))
     elif name == "Constrained":
         posterior = bv.Constrained(bv.WeakNIW(), _RESTRICTED).posterior(var)

@@ -19,7 +19,10 @@ def _tightness(folder: Path) -> list[Row]:
         for x in (data[["RGDP", "PGDP", "FedFunds"]], data)
     )
     label = "Giannone, Lenza and Primiceri (2015): mode of the tightness"
-    return [(f"{label}, 3 series", 0.426, 0.417, small, 0.001), ("... 7 series", 0.171, 0.172, medium, 0.001)]
+    return [
+        (f"{label}, 3 series", 0.426, 0.417, small, 0.001),
+        ("... 7 series", 0.171, 0.172, medium, 0.001),
+    ]
 
 
 def _signs(folder: Path) -> list[Row]:
@@ -30,7 +33,13 @@ def _signs(folder: Path) -> list[Row]:
     draws = bv.identify(draws, bv.SignRestrictions(signs, horizons=range(6)), random_seed=0)
     median = bv.summarize(bv.irf(draws, 60, shocks="policy"))["median"].squeeze().to_pandas()
     return [
-        ("Uhlig (2005): median response of the funds rate on impact", 0.2, 0.21, median["ff"][0], 0.02),
+        (
+            "Uhlig (2005): median response of the funds rate on impact",
+            0.2,
+            0.21,
+            median["ff"][0],
+            0.02,
+        ),
         ("... of prices at 60 months", -0.4, -0.39, median["pi"][60], 0.02),
         ("... of non-borrowed reserves on impact", -1.0, -0.91, median["nbres"][0], 0.03),
     ]
@@ -41,7 +50,13 @@ def _long_run(folder: Path) -> list[Row]:
     shares = bv.fevd(bv.identify(mode, bv.LongRun()), 40, cumulative="y")
     demand = 100 * shares.sel(response="y", shock="u").squeeze().to_pandas()
     return [
-        ("Blanchard and Quah (1989): demand's % of output variance, 1 quarter", 99.0, 99.4, demand[1], 0.05),
+        (
+            "Blanchard and Quah (1989): demand's % of output variance, 1 quarter",
+            99.0,
+            99.4,
+            demand[1],
+            0.05,
+        ),
         ("... 8 quarters", 81.7, 82.5, demand[8], 0.05),
         ("... 40 quarters", 39.3, 43.3, demand[40], 0.05),
     ]
@@ -52,8 +67,12 @@ def run(settings: Settings) -> Section:
     if settings.data is None:
         return Section("## Published results\n\nNot run: pass `--data FOLDER`.\n", True)
     rows = [row for study in (_tightness, _signs, _long_run) for row in study(settings.data)]
-    results = pd.DataFrame(rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"])
-    results["Agrees"] = (results["pmbvar"] - results["Recomputed"]).abs() <= results.pop("tolerance")
+    results = pd.DataFrame(
+        rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"]
+    )
+    results["Agrees"] = (results["pmbvar"] - results["Recomputed"]).abs() <= results.pop(
+        "tolerance"
+    )
     text = f"""## Published results
 
 The data are `glp2015_medium.csv`, from the authors' replication files, and `uhlig2005.csv` and

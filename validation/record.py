@@ -38,14 +38,21 @@ def _wrong_sign(mcmc: Any) -> Any:
 def _formulas(exact: Any) -> dict[str, Any]:
     root = np.linalg.cholesky(exact.precision)
     return {
-        "df one too many": bv.NIWPosterior(exact.location, exact.precision, exact.scale, exact.df + 1),
-        "A transposed factor": bv.NIWPosterior(exact.location, root.T @ root, exact.scale, exact.df),
+        "df one too many": bv.NIWPosterior(
+            exact.location, exact.precision, exact.scale, exact.df + 1
+        ),
+        "A transposed factor": bv.NIWPosterior(
+            exact.location, root.T @ root, exact.scale, exact.df
+        ),
     }
 
 
 def _alarms(rows: int, seed: int, planted: bool) -> dict[str, bool]:
     var, prior, rng = bv.VAR(THREE[:rows], 2), bv.Minnesota(), np.random.default_rng([rows, seed])
-    exact, mcmc = prior.posterior(var), bv.sample(prior.model(var), random_seed=rng, progressbar=False)
+    exact, mcmc = (
+        prior.posterior(var),
+        bv.sample(prior.model(var), random_seed=rng, progressbar=False),
+    )
     pairs = {_NONE: (mcmc, exact)}
     if planted:
         pairs |= {name: (mcmc, wrong) for name, wrong in _formulas(exact).items()}
@@ -65,7 +72,9 @@ def run(settings: Settings) -> Section:
 
     var = bv.VAR(THREE, 2)
     model, exact = bv.Minnesota().model(var), bv.Minnesota().posterior(var)
-    verdicts = {x: bv.check_density(model, y).passed for x, y in ({_NONE: exact} | _formulas(exact)).items()}
+    verdicts = {
+        x: bv.check_density(model, y).passed for x, y in ({_NONE: exact} | _formulas(exact)).items()
+    }
     results["`check_density`"] = [
         {True: "passes", False: "fails", None: ""}[verdicts.get(name)] for name in results.index
     ]

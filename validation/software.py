@@ -44,16 +44,24 @@ def _r(case: dict[str, Any]) -> list[float]:
         initial_mean=case["ybar"],
     ).posterior(bv.VAR(_MACRO[case["variables"]], case["lags"]))
     location = ours.location, np.roll(theirs["beta_hat"], -1, axis=0)
-    return _gaps((ours.log_marginal_likelihood(), case["log_ml"]), location, (ours.scale, theirs["S"]))
+    return _gaps(
+        (ours.log_marginal_likelihood(), case["log_ml"]), location, (ours.scale, theirs["S"])
+    )
 
 
 def _hierarchical(case: dict[str, Any]) -> pd.DataFrame:
     data, unit = _MACRO[case["variables"]], bv.Gamma(1, 1)
-    inner = bv.DummyObservations(residual_variance=case["prior"]["psi"], initial_mean=data[4:8].mean())
+    inner = bv.DummyObservations(
+        residual_variance=case["prior"]["psi"], initial_mean=data[4:8].mean()
+    )
     prior = bv.Hierarchical(inner, sum_of_coefficients=unit, single_unit_root=unit)
     posterior = prior.posterior(bv.VAR(data, case["lags"]))
     draws, rows = posterior.sample(5000, random_seed=0).posterior, []
-    for name, key in {"tightness": "lambda", "sum_of_coefficients": "soc", "single_unit_root": "sur"}.items():
+    for name, key in {
+        "tightness": "lambda",
+        "sum_of_coefficients": "soc",
+        "single_unit_root": "sur",
+    }.items():
         theirs, mean = case["posterior"][key], float(draws[name].mean())
         error = np.hypot(float(compat.diagnostic("mcse", draws[name])), theirs["mcse_mean"])
         modes = float(posterior.mode()[name]), theirs["mode"]
@@ -64,7 +72,10 @@ def _hierarchical(case: dict[str, Any]) -> pd.DataFrame:
 def run(settings: Settings) -> Section:
     """Compare every stored case."""
     r, rows = _stored("r_bvar.json"), []
-    for name, compare, cases in (("Dynare", _dynare, _stored("dynare.json")["cases"]), ("R's BVAR", _r, r["cases"])):
+    for name, compare, cases in (
+        ("Dynare", _dynare, _stored("dynare.json")["cases"]),
+        ("R's BVAR", _r, r["cases"]),
+    ):
         worst = np.max([compare(case) for case in cases], axis=0)
         rows.append((name, len(cases), *(float(f"{x:.0e}") for x in worst)))
     gaps = pd.DataFrame(rows, columns=["Program", "Cases", "Log marginal likelihood", "B", "Scale"])

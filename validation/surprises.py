@@ -36,14 +36,18 @@ def _quarterly(draws: Any) -> pd.Series:
 
 def _plot(both: pd.DataFrame) -> Figure:
     figure, axes = plt.subplots(2, 5, figsize=(11, 4.4), layout="constrained", sharex=True)
-    for ax, (key, x) in zip(axes.flat, both.groupby(["shock", "variable"], sort=False), strict=True):
+    for ax, (key, x) in zip(
+        axes.flat, both.groupby(["shock", "variable"], sort=False), strict=True
+    ):
         quarter = x.index.get_level_values("quarter")
         ax.fill_between(quarter, x["mean"] - x["sd"], x["mean"] + x["sd"], color="0.87")
         ax.plot(quarter, x["mean"], color="0.3", label="theirs, ± 1 sd")
         ax.plot(quarter, x["ours"], color="#D55E00", label="pmbvar")
         ax.axhline(0, color="0.5", lw=0.6)
         ax.set_title("\n".join(key), fontsize=9)
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
     return figure
 
 
@@ -54,7 +58,9 @@ def run(settings: Settings) -> Section:
     var, minnesota = _model(settings.data)
     prior = bv.Constrained(minnesota, bv.AllZero(), equation=_SURPRISES)
     draws = prior.posterior(var).sample(2000, random_seed=0, progressbar=False)
-    theirs = pd.read_csv(settings.data / "jk2020_irfs.csv", index_col=["shock", "variable", "quarter"])
+    theirs = pd.read_csv(
+        settings.data / "jk2020_irfs.csv", index_col=["shock", "variable", "quarter"]
+    )
     both = theirs.join(_quarterly(draws).rename("ours")).dropna(subset="ours")
     gaps = ((both["ours"] - both["mean"]) / both["sd"]).abs()
     worst = gaps.groupby(["shock", "variable"], sort=False).max().unstack(sort=False)

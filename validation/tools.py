@@ -41,7 +41,9 @@ def table(frame: pd.DataFrame) -> str:
         if isinstance(value, bool):
             return "yes" if value else "**no**"
         if isinstance(value, float):
-            return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+            return (
+                "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+            )
         return str(value)
 
     rows = [list(frame.columns), ["---"] * frame.shape[1], *frame.astype(object).values.tolist()]

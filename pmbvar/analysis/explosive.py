@@ -11,18 +11,20 @@ import numpy as np
 from pmbvar.analysis.summaries import mean_and_quantiles
 from pmbvar.core import blas
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import largest_root
+from pmbvar.core.dynamics import is_stable, largest_root
 
 # A root matters once it has doubled a deviation within the forecast.
 _GROWTH = 2.0
 # The standard deviation of a normal is its interquartile range over 1.349.
 _HEAVY_TAILS = 1.5 / 1.349
+# A mean this many interquartile ranges from the median is set by a few draws.
+_SHIFT = 0.5
 # Eigenvalues cost (n p)^3 a draw, so the share is estimated within this budget.
 _BUDGET = 2e9
 
 
 class ExplosiveWarning(UserWarning):
-    """Draws with a root outside the unit circle dominate a forecast's mean or spread."""
+    """Draws with a root outside the unit circle dominate a result, or make it meaningless."""
 
 
 @blas.single_thread()
@@ -50,6 +52,20 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
             f"up to {roots.max():.3f}), and over {steps} steps they distort the forecast's mean "
             f"and outer bands. Report medians, forecast fewer steps, tighten the prior, or draw "
             f"with stable=True.",
+            ExplosiveWarning,
+            stacklevel=3,
+        )
+
+
+def warn_if_means_distorted(lags: Array, last: Array) -> None:
+    """Warn if explosive draws carry off the means of a decomposition's `last` date (draws, ...)."""
+    levels = np.array([0.25, 0.5, 0.75])
+    mean, (lower, median, upper) = mean_and_quantiles(last.reshape(len(last), -1), levels)
+    shifted = np.abs(mean - median) > _SHIFT * (upper - lower) + 1e-9 * np.abs(median)
+    if len(last) >= 100 and shifted.any() and (share := 1 - is_stable(lags[:1000]).mean()):
+        warnings.warn(
+            f"About {share:.0%} of the draws are explosive, and they distort the mean contributions "
+            f"late in the sample. Report medians, use a later start, or draw with stable=True.",
             ExplosiveWarning,
             stacklevel=3,
         )

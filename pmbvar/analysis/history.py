@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.explosive import warn_if_means_distorted
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.identification import whole_impact_of
 from pmbvar.analysis.responses import Names
@@ -136,6 +137,7 @@ def historical_decomposition(
         result[chunk] = path[:, p:, rows]
 
     for_chunks(work, count, n * p * (2 * n + 1) + periods * n)
+    warn_if_means_distorted(history.lags, result[:, -1])
     coords = {
         "time": history.time,
         "series": [fitted.var.series[i] for i in rows],
