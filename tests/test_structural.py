@@ -68,7 +68,11 @@ def test_blanchard_and_quah():
 def test_uhlig():
     data = bv.read_data(research_file("data/uhlig2005.csv"))
     data.loc[:, data.columns != "ff"] *= 100
-    draws = bv.WeakNIW().posterior(bv.VAR(data, 12, constant=False)).sample(500, random_seed=0)
+    draws = (
+        bv.WeakNIW("jeffreys")
+        .posterior(bv.VAR(data, 12, constant=False))
+        .sample(2000, random_seed=0)
+    )
     signs = {"policy": {"pi": "-", "comm": "-", "nbres": "-", "ff": "+"}}
     draws = bv.identify(draws, bv.SignRestrictions(signs, horizons=range(6)), random_seed=0)
     responses = bv.irf(draws, 60, shocks="policy").squeeze("shock")

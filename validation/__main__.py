@@ -41,12 +41,14 @@ def main() -> int:
     passed = all(section.passed for section in sections)
     verdict = "Every study came out as it should." if passed else "**Some studies failed.**"
     verdict = "This was a quick run, which proves nothing." if arguments.quick else verdict
+    minutes = (time.monotonic() - began) / 60
     head = f"""# Validation
 
-{verdict} `python -m validation --data FOLDER` writes this page, after
-`pip install ".[test]"`. It took {(time.monotonic() - began) / 60:.0f} minutes on \
-{os.cpu_count()} cores, with Python {platform.python_version()} and PyMC {version("pymc")}. Without the
-papers' data, pass `--output FOLDER` instead.
+{verdict}
+
+`python -m validation --data FOLDER` writes this page, after `pip install ".[test]"`. Without the
+papers' data, pass `--output FOLDER` instead. It took {minutes:.0f} minutes on
+{os.cpu_count()} cores, with Python {platform.python_version()} and PyMC {version("pymc")}.
 """
     page = "\n".join([head, *(section.text for section in sections if section.text)])
     (folder / "validation.md").write_text(page, encoding="utf-8")

@@ -87,10 +87,10 @@ def run(settings: Settings) -> Section:
     text = f"""## Simulation-based calibration
 
 SciPy draws parameters from a fixed prior, and from them 20 observations of 2 series with 2 lags. If
-a sampler is right, the rank of the truth among {_DRAWS} of its draws is uniform. The quantities ranked
-are each free coefficient, the entries of Σ, any hyperparameters and missing values, and the log
-likelihood, which exposes a sampler that ignores the data. p is the smallest of their chi-squared
-tests, multiplied by their number. It should exceed {_LEVEL}, except for the control.
+a sampler is right, the rank of the truth among {_DRAWS} of its draws is uniform. The quantities
+ranked are each free coefficient, the entries of Σ, any hyperparameters and missing values, and the
+log likelihood, which exposes a sampler that ignores the data. p is the smallest p-value of their
+chi-squared tests, times their number. It should exceed {_LEVEL}, except for the control.
 
 {table(results)}
 

@@ -67,7 +67,7 @@ NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`. The z scores and their
 
 {table(results)}
 
-![NUTS draws under the exact densities, for the weak prior on the short sample](img/validation-nuts.png)
+![NUTS under the exact densities: the weak prior on the short sample](img/validation-nuts.png)
 """
     figure = bv.plot_validation(mcmc, prior.posterior(var))
     return Section(text, bool(results["Passed"].all()), {"nuts": figure})

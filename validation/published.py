@@ -28,7 +28,11 @@ def _tightness(folder: Path) -> list[Row]:
 def _signs(folder: Path) -> list[Row]:
     data = bv.read_data(folder / "uhlig2005.csv")
     data.loc[:, data.columns != "ff"] *= 100
-    draws = bv.WeakNIW().posterior(bv.VAR(data, 12, constant=False)).sample(5000, random_seed=0)
+    draws = (
+        bv.WeakNIW("jeffreys")
+        .posterior(bv.VAR(data, 12, constant=False))
+        .sample(5000, random_seed=0)
+    )
     signs = {"policy": {"pi": "-", "comm": "-", "nbres": "-", "ff": "+"}}
     draws = bv.identify(draws, bv.SignRestrictions(signs, horizons=range(6)), random_seed=0)
     median = bv.summarize(bv.irf(draws, 60, shocks="policy"))["median"].squeeze().to_pandas()
@@ -76,8 +80,10 @@ def run(settings: Settings) -> Section:
     text = f"""## Published results
 
 The data are `glp2015_medium.csv`, from the authors' replication files, and `uhlig2005.csv` and
-`blanchard_quah1989.csv`, as the VAR Toolbox ships them. Some published figures are read off charts or
-rest on other vintages, so agreement is judged against an independent recomputation on these files.
+`blanchard_quah1989.csv`, as the VAR Toolbox ships them. The published figures are approximate or
+come from other copies of the data, so agreement is judged against an independent recomputation on
+these files. Uhlig's is matched by `WeakNIW("jeffreys")`, whose posterior has T degrees of freedom.
+The default has 72 fewer here, which makes the responses about 9% larger.
 
 {table(results)}
 """

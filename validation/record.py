@@ -79,18 +79,18 @@ def run(settings: Settings) -> Section:
         {True: "passes", False: "fails", None: ""}[verdicts.get(name)] for name in results.index
     ]
     false, total = int(alarms[_NONE].sum()), len(alarms)
+    bound = stats.beta.ppf(0.95, false + 1, total - false)
     text = f"""## The validator's record
 
-How often `validate` fails a run of 4 chains of 1,000 draws, for the Minnesota prior on 3 series with
-2 lags. Each run has seeds of its own.
+How often `validate` fails a run of 4 chains of 1,000 draws, for the Minnesota prior on 3 series
+with 2 lags. Each run has seeds of its own.
 
 {table(results.rename_axis("Planted error").reset_index())}
 
-The false-alarm rate is {false / total:.2%}, and with 95% confidence below
-{stats.beta.ppf(0.95, false + 1, total - false):.2%}; it is designed to be at most 0.1%. One df moves Σ
-by about 1/T, which in a long sample is near the Monte Carlo error, so check a formula on a short sample
-or with `check_density`, which has no such error. That check works in the model's own variables, and
-so cannot see a transform's Jacobian or a mistake made in the draws.
+The false-alarm rate is {false / total:.2%}, and with 95% confidence below {bound:.2%}. It is
+designed to be at most 0.1%. One df moves Σ by about 1/T, which in a long sample nears the Monte
+Carlo error, so check a formula on a short sample or with `check_density`. That check works in the
+model's own variables, so it cannot see a transform's Jacobian or a mistake made in the draws.
 """
     calm = stats.binom(total, 0.001).sf(false - 1) > 0.001
     found = (samples.mean().iloc[0].drop(_NONE) >= 0.9).all()

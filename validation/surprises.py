@@ -66,6 +66,13 @@ def run(settings: Settings) -> Section:
     worst = gaps.groupby(["shock", "variable"], sort=False).max().unstack(sort=False)
     text = f"""### Jarociński and Karadi (2020)
 
+Their VAR (`jk2020.csv`) has 7 monthly series and 12 lags, from 1984-02 to 2016-12. Two series are
+market surprises, with missing values and every coefficient fixed at zero, and signs rotate their
+block. The table has the largest gap over 12 quarters between our mean response and theirs
+(`jk2020_irfs.csv`), in their posterior standard deviations. Their file has no labels; we read it as
+quarterly averages. Their prior is independent normal and inverse-Wishart, and ours is the
+constrained Minnesota prior, so some gap is expected. One above 0.6 counts as a failure.
+
 {table(worst.round(2).rename_axis("Shock").reset_index())}
 
 ![Mean responses against the authors'](img/validation-surprises.png)

@@ -64,8 +64,8 @@ def warn_if_means_distorted(lags: Array, last: Array) -> None:
     shifted = np.abs(mean - median) > _SHIFT * (upper - lower) + 1e-9 * np.abs(median)
     if len(last) >= 100 and shifted.any() and (share := 1 - is_stable(lags[:1000]).mean()):
         warnings.warn(
-            f"About {share:.0%} of the draws are explosive, and they distort the mean contributions "
-            f"late in the sample. Report medians, use a later start, or draw with stable=True.",
+            f"About {share:.0%} of the draws are explosive, and they distort the mean "
+            f"contributions. Report medians, use a later start, or draw with stable=True.",
             ExplosiveWarning,
             stacklevel=3,
         )
