@@ -69,7 +69,7 @@ def test_uhlig():
     data = bv.read_data(research_file("data/uhlig2005.csv"))
     data.loc[:, data.columns != "ff"] *= 100
     draws = (
-        bv.WeakNIW("jeffreys")
+        bv.WeakNIW("limit")
         .posterior(bv.VAR(data, 12, constant=False))
         .sample(2000, random_seed=0)
     )

@@ -29,7 +29,7 @@ def _signs(folder: Path) -> list[Row]:
     data = bv.read_data(folder / "uhlig2005.csv")
     data.loc[:, data.columns != "ff"] *= 100
     draws = (
-        bv.WeakNIW("jeffreys")
+        bv.WeakNIW("limit")
         .posterior(bv.VAR(data, 12, constant=False))
         .sample(5000, random_seed=0)
     )
@@ -82,7 +82,7 @@ def run(settings: Settings) -> Section:
 The data are `glp2015_medium.csv`, from the authors' replication files, and `uhlig2005.csv` and
 `blanchard_quah1989.csv`, as the VAR Toolbox ships them. The published figures are approximate or
 come from other copies of the data, so agreement is judged against an independent recomputation on
-these files. Uhlig's is matched by `WeakNIW("jeffreys")`, whose posterior has T degrees of freedom.
+these files. Uhlig's is matched by `WeakNIW("limit")`, whose posterior has T degrees of freedom.
 The default has 72 fewer here, which makes the responses about 9% larger.
 
 {table(results)}
