@@ -1,7 +1,9 @@
+import re
 import subprocess
 import sys
 
 import pytest
+from support import ROOT
 
 import pmbvar as bv
 from pmbvar.cli import main
@@ -48,3 +50,14 @@ def test_demo(tmp_path, monkeypatch, capsys):
         assert (tmp_path / "pmbvar-demo" / f"{name}.png").read_bytes()[:4] == b"\x89PNG"
     assert main(["demo", "--output", "pmbvar-demo"]) == 2
     assert "--overwrite" in capsys.readouterr().err
+
+
+def test_the_manual_lists_every_public_name():
+    page = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    assert [name for name in bv.__all__ if f"`{name}`" not in page] == []
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.md")]:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"

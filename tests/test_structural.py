@@ -69,9 +69,7 @@ def test_uhlig():
     data = bv.read_data(research_file("data/uhlig2005.csv"))
     data.loc[:, data.columns != "ff"] *= 100
     draws = (
-        bv.WeakNIW("limit")
-        .posterior(bv.VAR(data, 12, constant=False))
-        .sample(2000, random_seed=0)
+        bv.WeakNIW("limit").posterior(bv.VAR(data, 12, constant=False)).sample(2000, random_seed=0)
     )
     signs = {"policy": {"pi": "-", "comm": "-", "nbres": "-", "ff": "+"}}
     draws = bv.identify(draws, bv.SignRestrictions(signs, horizons=range(6)), random_seed=0)
@@ -135,6 +133,7 @@ def test_rotations_match_plain_rejection_from_scipys_haar_law():
         assert_mean(flat(ours.posterior["impact"]) ** power, theirs.mean(axis=0), error)
 
 
+@pytest.mark.filterwarnings("ignore::pmbvar.ExplosiveWarning")
 def test_every_result_uses_the_one_stored_rotation(draws):
     identified = bv.identify(draws, POLICY, random_seed=0)
     responses = bv.irf(identified, 5)
@@ -268,6 +267,7 @@ def test_with_missing_data_the_parts_add_up_to_each_draws_imputation(three):
     np.testing.assert_allclose(total, bv.imputed(draws)[:, :, 2:], atol=1e-8, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore::pmbvar.ExplosiveWarning")
 def test_the_plots_line_is_the_data_less_the_baseline(three, draws):
     parts = bv.historical_decomposition(bv.identify(draws, POLICY, random_seed=0))
     figure = bv.plot_historical_decomposition(parts, series="rate")

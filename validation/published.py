@@ -29,9 +29,7 @@ def _signs(folder: Path) -> list[Row]:
     data = bv.read_data(folder / "uhlig2005.csv")
     data.loc[:, data.columns != "ff"] *= 100
     draws = (
-        bv.WeakNIW("limit")
-        .posterior(bv.VAR(data, 12, constant=False))
-        .sample(5000, random_seed=0)
+        bv.WeakNIW("limit").posterior(bv.VAR(data, 12, constant=False)).sample(5000, random_seed=0)
     )
     signs = {"policy": {"pi": "-", "comm": "-", "nbres": "-", "ff": "+"}}
     draws = bv.identify(draws, bv.SignRestrictions(signs, horizons=range(6)), random_seed=0)

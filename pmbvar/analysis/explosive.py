@@ -17,8 +17,6 @@ from pmbvar.core.dynamics import is_stable, largest_root
 _GROWTH = 2.0
 # The standard deviation of a normal is its interquartile range over 1.349.
 _HEAVY_TAILS = 1.5 / 1.349
-# A mean this many interquartile ranges from the median is set by a few draws.
-_SHIFT = 0.5
 # Eigenvalues cost (n p)^3 a draw, so the share is estimated within this budget.
 _BUDGET = 2e9
 
@@ -59,10 +57,11 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
 
 def warn_if_means_distorted(lags: Array, last: Array) -> None:
     """Warn if explosive draws carry off the means of a decomposition's `last` date (draws, ...)."""
-    levels = np.array([0.25, 0.5, 0.75])
-    mean, (lower, median, upper) = mean_and_quantiles(last.reshape(len(last), -1), levels)
-    shifted = np.abs(mean - median) > _SHIFT * (upper - lower) + 1e-9 * np.abs(median)
-    if len(last) >= 100 and shifted.any() and (share := 1 - is_stable(lags[:1000]).mean()):
+    flat = last.reshape(len(last), -1)
+    lower, upper = mean_and_quantiles(flat, np.array([0.05, 0.95]))[1]
+    # The standard deviation of a normal is 0.3 times the width of its 90% band.
+    heavy = (flat.std(axis=0) > upper - lower + 1e-9 * np.abs(upper)).any()
+    if heavy and (share := 1 - is_stable(lags[:1000]).mean()):
         warnings.warn(
             f"About {share:.0%} of the draws are explosive, and they distort the mean "
             f"contributions. Report medians, use a later start, or draw with stable=True.",
