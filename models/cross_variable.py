@@ -4,7 +4,7 @@ The coefficient on lag l of series j in equation i is normal, independently of S
 
     tightness / l * (1 if j = i, else cross * s_i / s_j),
 
-where s is each series' residual sd. No conjugate prior can treat the equations differently so.
+where s is each series' residual sd. No conjugate prior can shrink the equations differently.
 """
 
 import matplotlib.pyplot as plt

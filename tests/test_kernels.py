@@ -5,11 +5,11 @@ import threading
 import mpmath
 import numpy as np
 import pytest
-from support import simulate
+from support import simulate, with_gaps
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pmbvar as bv
-from pmbvar.core import blas, chunks, dynamics, linalg
+from pmbvar.core import blas, chunks, compat, dynamics, linalg
 
 
 @pytest.mark.parametrize(("n", "p"), [(1, 1), (1, 12), (2, 1), (3, 4), (5, 2), (7, 5), (12, 3)])
@@ -109,3 +109,27 @@ def test_factors_are_lapacks(n):
     matrices[7, -1, -1] = -1
     with pytest.raises(np.linalg.LinAlgError):
         linalg.lower_factors(matrices)
+
+
+def test_clustered_roots_are_left_to_eigenvalues():
+    rng = np.random.default_rng(0)
+    for count in range(2, 9):
+        centres = 1 - np.exp(rng.uniform(-8, -1, 300)) * rng.choice([1, 1, -0.3], 300)
+        lags = np.array([-np.poly([x] * count)[1:] for x in centres])[:, None]
+        np.testing.assert_array_equal(dynamics.is_stable(lags), dynamics.largest_root(lags) < 1)
+
+
+def test_results_share_no_labels(var):
+    posterior = bv.Minnesota().posterior(var)
+    posterior.mean()["B"].to_pandas().index.name = "renamed"
+    assert posterior.mean().indexes["regressor"].name == "regressor"
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_draws_cut_by_date_are_refused(three, gaps):
+    posterior = bv.Minnesota().posterior(bv.VAR(with_gaps(three) if gaps else three, 1))
+    draws = posterior.sample(2, **{"tune": 0} if gaps else {})
+    groups = compat.groups_of(draws)
+    groups["constant_data"] = groups["constant_data"].isel(date=slice(100))
+    with pytest.raises(ValueError, match="replaced or cut"):
+        bv.irf(compat.container(groups), 2)

@@ -68,6 +68,8 @@ def test_a_left_out_outlier_at_the_end_changes_no_estimate(prior, three):
         ({"exclude": ("2008Q1", "2009Q2")}, "two dates or a range"),
         ({"exclude": slice("2007", "2008", 4)}, "without a step"),
         ({"exclude": np.arange(203) == 199}, r"index\[mask\]"),
+        ({"exclude": 2008.75}, "decimal point"),
+        ({"volatility": {"2008.5": 2}}, "decimal point"),
         ({"volatility": [1, 2]}, "dict or Series"),
         ({"exclude": slice("1950", "2030")}, "leaves no observations"),
     ],

@@ -6,7 +6,7 @@ import xarray as xr
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.identification import impact_of
 from pmbvar.core import compat, memory
-from pmbvar.core.dynamics import companion, largest_root
+from pmbvar.core.dynamics import companion, is_stable, largest_root, level_gap
 from pmbvar.core.linalg import solve_lower
 
 
@@ -61,14 +61,13 @@ def unconditional_mean(draws: compat.Draws, *, group: str | None = None) -> xr.D
     if var.trend or var._exog is not None:
         raise ValueError("With a trend or exog the mean changes over time. Use forecast instead.")
     lags, n = var._lag_matrices(B), len(var.series)
-    if explosive := float((largest_root(lags) >= 1).mean()):
+    if explosive := 1 - is_stable(lags).mean():
         raise ValueError(
             f"{explosive:.1%} of the draws are explosive, and so have no mean. Draw with "
             f"stable=True."
         )
     constant = B[:, -1] if var.constant else np.zeros((len(B), n))
-    total = lags.reshape(-1, n, var.lags, n).sum(axis=2)
-    mean = np.linalg.solve(np.eye(n) - total, constant[..., None])[..., 0]
+    mean = np.linalg.solve(level_gap(lags), constant[..., None])[..., 0]
     return fitted.labelled("unconditional_mean", mean, {"series": list(var.series)})
 
 

@@ -13,7 +13,7 @@ from pmbvar.analysis.explosive import ExplosiveWarning
 from pmbvar.analysis.fitted import IMPACT_DIMS, Fitted, cholesky
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.dynamics import is_stable
+from pmbvar.core.dynamics import is_stable, level_gap
 from pmbvar.core.linalg import orthonormal
 
 # The attribute of draws that an identification has resampled.
@@ -121,7 +121,7 @@ class LongRun(Scheme):
         if len(names) != n or checks.repeated(names):
             raise ValueError(f"shocks must be {n} different names, not {checks.listing(names)}.")
         lags = fitted.var._lag_matrices(fitted.B)
-        gap = np.eye(n) - lags.reshape(len(lags), n, -1, n).sum(axis=2)
+        gap = level_gap(lags)
         if (np.abs(np.linalg.eigvals(gap)).min(axis=1) < 1e-10).any():
             raise ValueError(
                 "LongRun needs a stationary VAR, and these draws have a unit root. Enter the "

@@ -44,7 +44,7 @@ def summarize(
     given, strides = x.dims[2:], dict(zip(x.dims, x.values.strides, strict=True))
     x = x.transpose("chain", "draw", *sorted(given, key=lambda dim: -abs(strides[dim])))
     dims, shape = x.dims[2:], x.shape[2:]
-    levels = np.concatenate([[0.5], (1 - probs) / 2, (1 + probs) / 2])
+    levels = band_levels(probs)
     mean, quantiles = mean_and_quantiles(x.values.reshape(x.shape[0] * x.shape[1], -1), levels)
     if not np.isfinite(mean).all():
         raise ValueError("Some draws are NaN or infinite. Select the finite part to summarise.")
@@ -74,6 +74,11 @@ def probabilities(prob: float | Sequence[float]) -> Array:
     if not len(probs) or len(set(probs)) < len(probs):
         raise ValueError(f"prob must list one or more different probabilities, not {prob!r}.")
     return probs
+
+
+def band_levels(probs: Array) -> Array:
+    """Return the levels of the median, of the bands' lower ends, and of their upper ends."""
+    return np.concatenate([[0.5], (1 - probs) / 2, (1 + probs) / 2])
 
 
 def mean_and_quantiles(draws: Array, levels: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from pmbvar.core.chunks import for_chunks
 _TINY_PRODUCT = 128
 # Powers up to 4^8 settle nearly every draw whose largest root is not within 0.0002 of 1.
 _ROUNDS = 8
+_TRUSTED_SQUARES = 1e7
 
 
 def companion(lags: Array) -> Array:
@@ -21,6 +22,12 @@ def companion(lags: Array) -> Array:
     matrix[..., :n, :] = lags
     matrix[..., n:, : size - n] = np.eye(size - n)
     return matrix
+
+
+def level_gap(lags: Array) -> Array:
+    """Return I - A_1 - ... - A_p, whose inverse sums the responses over all horizons."""
+    draws, n, _ = lags.shape
+    return np.eye(n) - lags.reshape(draws, n, -1, n).sum(axis=2)
 
 
 def largest_root(lags: Array) -> Array:
@@ -38,24 +45,28 @@ def is_stable(lags: Array) -> Array:
     """Return whether each draw has all its roots inside the unit circle.
 
     Squaring the companion matrix is far cheaper than its eigenvalues. A power with a norm below 1
-    proves a draw stable, and one whose trace exceeds its size proves it explosive. Only the draws
-    that stay undecided need eigenvalues.
+    shows a draw to be stable, and one whose trace exceeds its size shows it to be explosive.
+    Eigenvalues settle the rest, and those whose powers grow so large that rounding could decide.
     """
     stable, size = np.zeros(len(lags), dtype=bool), lags.shape[-1]
 
     def work(chunk: slice) -> None:
-        undecided, power = np.arange(chunk.start, chunk.stop), companion(lags[chunk])
+        rows, power = np.arange(chunk.start, chunk.stop), companion(lags[chunk])
+        doubtful = []
         for _ in range(_ROUNDS):
             with np.errstate(over="ignore", invalid="ignore"):
                 power = power @ power
                 power = power @ power
-                small = np.einsum("dij,dij->d", power, power) < 0.25
-                still = ~small & ~(np.abs(np.einsum("dii->d", power)) > 2 * size)
-            stable[undecided[small]] = True
-            undecided, power = undecided[still], power[still]
-            if not len(undecided):
-                return
-        stable[undecided] = largest_root(lags[undecided]) < 1
+                squares = np.einsum("dij,dij->d", power, power)
+                decided = (squares < 0.25) | (np.abs(np.einsum("dii->d", power)) > 2 * size)
+            stable[rows[squares < 0.25]] = True
+            doubtful.append(rows[~decided & ~(squares < _TRUSTED_SQUARES)])
+            going = ~decided & (squares < _TRUSTED_SQUARES)
+            rows, power = rows[going], power[going]
+            if not len(rows):
+                break
+        rest = np.concatenate([rows, *doubtful])
+        stable[rest] = largest_root(lags[rest]) < 1
 
     for_chunks(work, len(lags), 2 * size**2)
     return stable

@@ -175,6 +175,11 @@ def rows(index: pd.Index, dates: Any, argument: str) -> np.ndarray:
             f"themselves, as in data.index[mask]."
         )
     dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
+    if dated and any(re.fullmatch(r"\s*\d+\.\d*\s*", str(x)) for x in (span.start, span.stop)):
+        raise ValueError(
+            f"{argument} has a date with a decimal point, {dates!r}, which could be read in "
+            f"several ways. Write it as 2008, 2008Q4 or 2008-10."
+        )
     try:
         if dated:
             inside = np.ones(len(index), dtype=bool)

@@ -8,7 +8,6 @@ with the settings as a coordinate. Exact draws get the same group.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -134,14 +133,8 @@ def _index(dim: str, labels: Any) -> PandasIndex:
         return PandasIndex(labels.rename(dim), dim, coord_dtype=np.dtype(object))
     if isinstance(labels, pd.Index):
         return PandasIndex(labels.rename(dim), dim)
-    if isinstance(labels, list) and labels and isinstance(labels[0], str):
-        return _text_index(dim, tuple(labels))
-    return PandasIndex(np.asarray(labels), dim)
-
-
-@lru_cache(maxsize=64)
-def _text_index(dim: str, labels: tuple[str, ...]) -> PandasIndex:
-    return PandasIndex(np.array(labels), dim, coord_dtype=np.array(labels).dtype)
+    array = np.asarray(labels)
+    return PandasIndex(array, dim, coord_dtype=array.dtype)
 
 
 def as_draws(draws: Any) -> compat.Draws:

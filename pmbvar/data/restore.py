@@ -25,8 +25,10 @@ def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:
     var, dates, times = _rebuilt(_Stored(constants))
     labels = {"time": times, "regressor": list(var.regressors), "series": list(var.series)}
     same = constants.variables["date"].values.tolist() == dates
-    for group, name, ours in ((constants, "X", var.X), (groups.get("observed_data"), "y", var.Y)):
-        if group is not None and name in group and np.isfinite(ours).all():
+    observed = groups.get("observed_data", constants)
+    same &= max(constants.sizes.get("time", 0), observed.sizes.get("time", 0)) <= len(times)
+    for group, name, ours in ((constants, "X", var.X), (observed, "y", var.Y)):
+        if name in group and np.isfinite(ours).all():
             same &= _holds(group, name, ours, labels)
     if not same:
         raise ValueError(

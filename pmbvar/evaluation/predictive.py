@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from pmbvar.analysis.summaries import mean_and_quantiles
+from pmbvar.analysis.summaries import band_levels, mean_and_quantiles
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import propagate, respond
@@ -43,7 +43,7 @@ class Predictive(NamedTuple):
         """
         count, shape = len(self.mean), actual.shape
         values = np.sort(self.mean + self.sd * rng.standard_normal(self.mean.shape), axis=0)
-        levels = np.concatenate([[0.5], (1 - probs) / 2, (1 + probs) / 2])
+        levels = band_levels(probs)
         quantiles = mean_and_quantiles(values.reshape(count, -1), levels)[1].T.reshape(*shape, -1)
         # E|x - y| - E|x - x'| / 2, with the second term over distinct pairs, from the ranks.
         weights = (2 * np.arange(count) - count + 1) / (count * (count - 1))

@@ -90,7 +90,7 @@ class DummyObservations(MinnesotaSettings):
         var = require_autoregression(var, "DummyObservations")
         rows = self._rows(var)
         df = self.covariance_reps * len(var.series) + 2 if self.df is None else self.df
-        df += sum(len(extra.Y) for extra in rows[3:])
+        df += sum(len(r.Y) for r in rows if r.belief in ("sum_of_coefficients", "single_unit_root"))
         return dummy_rows.implied_prior(var, *dummy_rows.stacked(rows, self._own_lags(var)), df)
 
     def _equations(self) -> list[str]:

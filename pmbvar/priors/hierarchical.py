@@ -95,7 +95,7 @@ class Hierarchical(Prior):
         if isinstance(prior, Minnesota):
             settings = {setting.name: getattr(prior, setting.name) for setting in fields(prior)}
             rows = DummyObservations(**settings)._rows(var)
-            rows[2] = rows[2]._replace(Y=law.scale_root)
+            rows = [r._replace(Y=law.scale_root) if r.belief == "covariance" else r for r in rows]
         else:
             rows = prior._rows(var)
 
