@@ -13,6 +13,7 @@ from validation.generators import CASES, CONTROL, LAGS, Truth
 from validation.tools import Section, Settings, in_parallel, table
 
 _DRAWS, _BINS, _LEVEL = 99, 10, 0.001
+_LARGEST = 1e6
 _GAPS = [7, 8, 14, 14, 21], [0, 0, 0, 1, 1]
 
 
@@ -29,10 +30,13 @@ def _quantities(x: Truth, y: np.ndarray, volatility: np.ndarray) -> np.ndarray:
 
 def _ranks(name: str, seed: int) -> np.ndarray:
     case, rng = CASES[name], np.random.default_rng([seed, *name.encode()])
-    truth, y = case.simulate(rng)
-    seen = y.copy()
-    if case.gaps:
-        seen[_GAPS] = np.nan
+    while True:
+        truth, y = case.simulate(rng)
+        seen = y.copy()
+        if case.gaps:
+            seen[_GAPS] = np.nan
+        if np.nanmax(np.abs(seen)) < _LARGEST:
+            break
     var, length = bv.VAR(seen, LAGS, volatility=case.volatility), _DRAWS * case.thin
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The mode of")
@@ -98,6 +102,8 @@ chi-squared tests, times their number. It should exceed {_LEVEL}, except for the
 
 Markov chains are thinned by 5, and NUTS by 3; all its runs share one compiled routine. `Sims` takes
 its scale from the data, so it has no fixed prior to draw from; it is sampled by the code of `NIW`.
+Data sets that explode past a million are drawn again, since their series are collinear to rounding.
+A rule that looks only at the observed data leaves the ranks uniform.
 """
     passed = settings.quick or bool(results["As it should"].all())
     return Section(text, passed, {"calibration": _plot(counts)})

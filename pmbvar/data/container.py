@@ -8,6 +8,7 @@ with the settings as a coordinate. Exact draws get the same group.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -133,8 +134,16 @@ def _index(dim: str, labels: Any) -> PandasIndex:
         return PandasIndex(labels.rename(dim), dim, coord_dtype=np.dtype(object))
     if isinstance(labels, pd.Index):
         return PandasIndex(labels.rename(dim), dim)
-    array = np.asarray(labels)
-    return PandasIndex(array, dim, coord_dtype=array.dtype)
+    if isinstance(labels, list) and labels and isinstance(labels[0], str):
+        # Renaming makes a new index, so that no two results share one that a user can alter.
+        index, dtype = _text_index(tuple(labels))
+        return PandasIndex(index.rename(dim), dim, coord_dtype=dtype)
+    return PandasIndex(np.asarray(labels), dim)
+
+
+@lru_cache(maxsize=64)
+def _text_index(labels: tuple[str, ...]) -> tuple[pd.Index, np.dtype]:
+    return pd.Index(labels), np.array(labels).dtype
 
 
 def as_draws(draws: Any) -> compat.Draws:
