@@ -260,6 +260,7 @@ def test_the_baseline_from_a_date_is_the_forecast_made_then(three, var):
         bv.historical_decomposition(at(var, 2 * np.eye(13, 3), np.eye(3)))
 
 
+@pytest.mark.filterwarnings("ignore::pmbvar.ExplosiveWarning")
 def test_with_missing_data_the_parts_add_up_to_each_draws_imputation(three):
     posterior = bv.Minnesota().posterior(bv.VAR(with_gaps(three[:60]), 2))
     draws = bv.identify(posterior.sample(20, tune=20, random_seed=0), POLICY, random_seed=0)
