@@ -98,6 +98,7 @@ def test_later_horizons_agree_with_forecast(form, three):
     assert_mean(paths < result["lower"].sel(prob=0.9).values, 0.05, np.sqrt(0.05 * 0.95 / 20_000))
 
 
+@pytest.mark.mcmc
 def test_the_true_model_is_calibrated_and_beats_the_random_walk():
     var = bv.VAR(simulate(np.random.default_rng(3), 2, 260, persistence=0.3), 1)
     result = bv.backtest(var, bv.WeakNIW(), start=100, steps=1, draws=200, random_seed=0)

@@ -101,6 +101,7 @@ def test_modes_of_giannone_lenza_and_primiceri(columns, published, recomputed):
     ("rows", "bounds"), [(203, (1e-4, 5)), (14, (1e-4, 5)), (203, (0.05, 0.21))]
 )
 @pytest.mark.filterwarnings("ignore:The mode of")
+@pytest.mark.mcmc
 def test_draws_and_evidence_agree_with_quadrature(three, rows, bounds):
     var, law = bv.VAR(three[:rows], 2), bv.Gamma(0.2, 0.4, bounds=bounds)
     grid = np.geomspace(*bounds, 301)

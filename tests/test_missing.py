@@ -130,6 +130,7 @@ def test_em_finds_the_maximum_of_the_observed_data_posterior(growth, prior, rest
 
 
 @each({"jeffreys": bv.WeakNIW(), "minnesota": bv.Minnesota(own_lag=0.2)})
+@pytest.mark.mcmc
 def test_the_weighted_fixed_point_agrees_with_em_when_little_is_missing(three, prior):
     data = three[["gdp", "rate"]].diff()[1:40].copy()
     data.iloc[0, 1] = data.iloc[10, 1] = data.iloc[25, 0] = np.nan

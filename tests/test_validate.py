@@ -30,6 +30,7 @@ def test_correct_draws_pass(exact):
     assert report.table.loc[("B", "B[L1.rate, gdp]"), "passed"]
 
 
+@pytest.mark.mcmc
 def test_z_scores_are_standard_even_when_sigma_has_no_variance():
     heavy = bv.NIWPosterior(0, [1.0], [1.0], 3)
     z = np.array(
