@@ -13,7 +13,7 @@ from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
-from pmbvar.core.dynamics import propagate
+from pmbvar.core.dynamics import run_forward
 from pmbvar.core.linalg import transposed
 from pmbvar.data import calendar, container
 from pmbvar.data.var import future_exog
@@ -83,12 +83,6 @@ def forecast(
     start = np.broadcast_to(fitted.data(len(var._data) - p), (len(B), p, n))
     paths = np.empty((len(B), steps, n))
 
-    def simulate(chunk: slice, inputs: Array) -> Array:
-        path = np.empty((len(inputs), p + steps, n))
-        path[:, :p], path[:, p:] = start[chunk], inputs
-        propagate(lags[chunk], path[..., None])
-        return path[:, p:]
-
     def work(chunk: slice, stream: np.random.Generator) -> None:
         inputs = terms @ np.ascontiguousarray(B[chunk, n * p :])
         if errors is not None:
@@ -98,9 +92,9 @@ def forecast(
             if random:
                 inputs += stream.standard_normal(inputs.shape) @ transposed(factor)
             if fixed.any():
-                gaps = goal[fixed] - simulate(chunk, inputs)[:, fixed]
+                gaps = goal[fixed] - run_forward(lags[chunk], start[chunk], inputs)[:, fixed]
                 inputs += correction(lags[chunk], factor, gaps, fixed)
-        paths[chunk] = simulate(chunk, inputs)
+        paths[chunk] = run_forward(lags[chunk], start[chunk], inputs)
 
     for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng, "errors")
     paths[:, fixed] = goal[fixed]  # they are there already, but for rounding

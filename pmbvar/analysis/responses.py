@@ -158,7 +158,8 @@ def _sizes(impact: Array, shocks: list[str], series: Sequence[str], unit: bool |
     else:
         rows = [series.index(name) for name in shocks]
     sizes = impact[:, rows, np.arange(len(shocks))]
-    for j in np.flatnonzero((sizes == 0).any(axis=0)):
+    if (still := (sizes == 0).any(axis=0)).any():
+        j = int(still.argmax())
         raise ValueError(
             f"The shock {shocks[j]!r} does not move {series[rows[j]]!r} on impact, so it cannot be "
             f"scaled by it. Choose other shocks, or another unit."

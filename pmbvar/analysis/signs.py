@@ -147,10 +147,10 @@ class SignRestrictions(Scheme):
         signed = {
             rule: rule.sign * paths[:, rule.horizon, named.index(rule.series)] for rule in rules
         }
-        for rule in (rule for rule in rules if not signed[rule].any()):
+        if zero := [rule for rule in rules if not signed[rule].any()]:
             raise ValueError(
-                f"No rotation can give {rule}: the order or the prior makes that response zero. "
-                f"Drop the restriction."
+                f"No rotation can give {zero[0]}: the order or the prior makes that response "
+                f"zero. Drop the restriction."
             )
         return [
             np.stack([signed[rule] for rule in rules if rule.shock == shock], axis=1)

@@ -135,3 +135,12 @@ def propagate(lags: Array, path: Array) -> None:
         for row in range(size, periods * n, n):
             across[row : row + n] += np.einsum("ikd,kjd->ijd", weights, across[row - size : row])
         stacked[:] = np.moveaxis(across, -1, 0)
+
+
+def run_forward(lags: Array, start: Array, inputs: Array) -> Array:
+    """Return the values that follow `start` (..., p, n), given `inputs` (draws, steps, n)."""
+    (draws, steps, n), p = inputs.shape, start.shape[-2]
+    path = np.empty((draws, p + steps, n))
+    path[:, :p], path[:, p:] = start, inputs
+    propagate(lags, path[..., None])
+    return path[:, p:]

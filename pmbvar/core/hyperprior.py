@@ -53,9 +53,13 @@ class Gamma:
         """See `scale`."""
         return 1 + self.mode / self.scale
 
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.bounds or (0.0, np.inf)
+
     def logpdf(self, x: Array | float) -> Array:
         """Return the log density, which integrates to one between the bounds."""
-        lower, upper = self.bounds or (0.0, np.inf)
+        lower, upper = self._support
         mass = np.diff(special.gammainc(self.shape, np.array([lower, upper]) / self.scale))[0]
         z = np.asarray(x) / self.scale
         density = special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape)

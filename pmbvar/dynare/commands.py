@@ -12,7 +12,7 @@ from pmbvar.analysis.responses import irf
 from pmbvar.analysis.summaries import summarize
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.dynamics import largest_root, propagate
+from pmbvar.core.dynamics import largest_root, run_forward
 from pmbvar.core.linalg import invert_upper
 from pmbvar.data import container
 from pmbvar.dynare.options import Fit, Options
@@ -144,7 +144,6 @@ def _rmse(fit: Fit) -> pd.Series | None:
         return None
     var, B = fit.var, fit.posterior.location
     inputs = np.tile(B[-1] * var.constant, (len(fit.later), 1))
-    path = np.vstack([var._data.to_numpy()[-var.lags :], inputs])
-    path = np.ascontiguousarray(path)
-    propagate(var._lag_matrices(B[None]), path[None, :, :, None])
-    return ((fit.later - fit.mean - path[var.lags :]) ** 2).mean().pow(0.5).rename("rmse")
+    start = var._data.to_numpy()[-var.lags :]
+    path = run_forward(var._lag_matrices(B[None]), start, inputs[None])[0]
+    return ((fit.later - fit.mean - path) ** 2).mean().pow(0.5).rename("rmse")

@@ -8,7 +8,7 @@ from scipy.special import logsumexp, ndtr
 from pmbvar.analysis.summaries import band_levels, mean_and_quantiles
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
-from pmbvar.core.dynamics import propagate, respond
+from pmbvar.core.dynamics import respond, run_forward
 
 
 class Predictive(NamedTuple):
@@ -21,11 +21,11 @@ class Predictive(NamedTuple):
     def of(cls, lags: Array, factor: Array, start: Array, inputs: Array) -> Self:
         """Run on from `start` (..., p, n), with `inputs` C z_t and errors of this `factor`."""
         (count, steps, n), p = inputs.shape, start.shape[-2]
-        path, sd = np.empty((count, p + steps, n)), np.empty(inputs.shape)
-        path[:, :p], path[:, p:] = start, inputs
+        start = np.broadcast_to(start, (count, p, n))
+        mean, sd = np.empty(inputs.shape), np.empty(inputs.shape)
 
         def work(chunk: slice) -> None:
-            propagate(lags[chunk], path[chunk, ..., None])
+            mean[chunk] = run_forward(lags[chunk], start[chunk], inputs[chunk])
             responses = respond(lags[chunk], factor[chunk], steps)
             with np.errstate(over="ignore"):
                 sd[chunk] = np.sqrt(np.square(responses).sum(axis=-1).cumsum(axis=1))
@@ -33,7 +33,7 @@ class Predictive(NamedTuple):
         for_chunks(work, count, n * n * (p + steps))
         if not np.isfinite(sd).all():
             raise ValueError("Explosive draws overflow. Forecast fewer steps, or use stable=True.")
-        return cls(path[:, p:], sd)
+        return cls(mean, sd)
 
     def scores(self, actual: Array, probs: Array, rng: np.random.Generator) -> dict[str, Array]:
         """Return the forecast's summary, and its scores at `actual` (steps, n), which may be NaN.

@@ -126,7 +126,7 @@ def inverse_wishart(
 
 def truncated_gamma(name: str, law: Gamma, start: float) -> TensorVariable:
     """Add a hyperparameter. Unlike `pm.Truncated`, its density needs no special function."""
-    lower, upper = law.bounds or (0.0, np.inf)
+    lower, upper = law._support
     constant = law.logpdf(law.mode) - (law.shape - 1) * np.log(law.mode) + law.mode / law.scale
 
     def logp(x: Any, shape: Any, scale: Any) -> TensorVariable:

@@ -50,7 +50,7 @@ def add_hierarchical(
 
 
 def _gamma(name: str, law: Gamma, typical: float) -> TensorVariable:
-    lower, upper = law.bounds or (0.0, np.inf)
+    lower, upper = law._support
     margin = 0.01 * min(lower, upper - lower)
     start = np.clip(typical, lower + margin, upper - margin)
     return distributions.truncated_gamma(name, law, start)

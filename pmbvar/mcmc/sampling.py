@@ -12,9 +12,8 @@ import pymc as pm
 import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
-from threadpoolctl import threadpool_limits
 
-from pmbvar.core import checks, compat, progress
+from pmbvar.core import blas, checks, compat, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import thread_count
 from pmbvar.mcmc.compiler import Compiled
@@ -76,7 +75,7 @@ def sample(
 
     compiled = Compiled.of(model, announce)
     began = time.perf_counter()
-    with threadpool_limits(1):  # the matrices are small, and the chains have the cores
+    with blas.single_thread():  # the matrices are small, and the chains have the cores
         trace = compat.groups_of(
             nutpie.sample(_nutpie_model(compiled), save_warmup=False, **settings)
         )

@@ -34,7 +34,7 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
     figure, axes = style.panels(len(laws), ax, (3.0, 2.4))
     for panel, (name, law) in zip(axes, laws.items(), strict=True):
         values = groups["posterior"][name].values.ravel()
-        lower, upper = law.bounds or (0.0, np.inf)
+        lower, upper = law._support
         reach = max(np.quantile(values, 0.995), law.scale * gammaincinv(law.shape, 0.9))
         where = np.linspace(lower, min(upper, 1.1 * reach), 400)
         heights, edges = np.histogram(values, min(40, 1 + len(values) // 10), density=True)

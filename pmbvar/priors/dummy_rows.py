@@ -52,13 +52,18 @@ def single_unit_root_row(var: Autoregression, level: Array, terms: Array) -> Row
     return Rows("single_unit_root", ["all"], X[None], level[None])
 
 
+def joined(rows: Sequence[Rows], own_lag: Array) -> tuple[Array, Array, Array]:
+    """Return X and Y of all the rows, and the mean of B that the lag rows state."""
+    X, Y = np.vstack([r.X for r in rows]), np.vstack([r.Y for r in rows])
+    return X, Y, np.eye(X.shape[1], Y.shape[1]) * own_lag
+
+
 def stacked(rows: Sequence[Rows], own_lag: Array) -> tuple[Array, Array]:
     """Return the mean that the lag rows state, and the triangular root of [X, Y - X mean].
 
     Rows that agree with that mean leave residuals of exactly zero, however great their weight.
     """
-    X, Y = np.vstack([r.X for r in rows]), np.vstack([r.Y for r in rows])
-    mean = np.eye(X.shape[1], Y.shape[1]) * own_lag
+    X, Y, mean = joined(rows, own_lag)
     return mean, triangular_root(np.hstack([X, Y - X @ mean]))
 
 

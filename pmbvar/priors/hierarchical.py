@@ -15,6 +15,7 @@ from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.exact.evidence import Evidence
 from pmbvar.exact.hierarchical import HierarchicalPosterior
 from pmbvar.exact.posterior import Posterior
+from pmbvar.priors import dummy_rows
 from pmbvar.priors.base import Prior
 from pmbvar.priors.dummy_observations import DummyObservations
 from pmbvar.priors.minnesota import Minnesota
@@ -99,9 +100,8 @@ class Hierarchical(Prior):
         else:
             rows = prior._rows(var)
 
-        X, Y = np.vstack([r.X for r in rows]), np.vstack([r.Y for r in rows])
+        X, Y, mean = dummy_rows.joined(rows, prior._own_lags(var))
         beliefs = np.array([r.belief for r in rows for _ in r.labels])
-        mean = np.eye(X.shape[1], n) * prior._own_lags(var)
         powers, rates = np.zeros((2, len(X), len(names)))
         for j, name in enumerate(names):
             weighted = beliefs == _HYPERPARAMETERS[name][1]
