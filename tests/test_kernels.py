@@ -5,7 +5,7 @@ import threading
 import mpmath
 import numpy as np
 import pytest
-from support import simulate, with_gaps
+from support import at, simulate, with_gaps
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pmbvar as bv
@@ -133,3 +133,12 @@ def test_draws_cut_by_date_are_refused(three, gaps):
     groups["constant_data"] = groups["constant_data"].isel(date=slice(100))
     with pytest.raises(ValueError, match="replaced or cut"):
         bv.irf(compat.container(groups), 2)
+
+
+def test_warnings_name_the_users_line_through_the_blas_limit(var):
+    bounded = bv.Hierarchical(bv.Minnesota(), tightness=bv.Gamma(0.02, 1, bounds=(0.01, 0.03)))
+    with pytest.warns(UserWarning, match="on its bound") as bound:
+        bounded.posterior(var)
+    with pytest.warns(bv.ExplosiveWarning) as explosive:
+        bv.forecast(at(var, 1.5 * np.eye(13, 3), np.eye(3)), 8, shocks=False)
+    assert [bound[0].filename, explosive[0].filename] == [__file__] * 2

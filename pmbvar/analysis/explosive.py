@@ -51,7 +51,7 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
             f"and outer bands. Report medians, forecast fewer steps, tighten the prior, or draw "
             f"with stable=True.",
             ExplosiveWarning,
-            stacklevel=3,
+            stacklevel=4,  # past the decorator and forecast()
         )
 
 

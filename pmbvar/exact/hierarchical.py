@@ -45,7 +45,7 @@ class HierarchicalPosterior(Posterior):
                     f"The mode of {name} is on its bound, {self._mode[name]:g}, so the bound sets "
                     f"it and the data do not. Widen it with Gamma(mode, sd, bounds=...), or hold "
                     f"{name} fixed.",
-                    stacklevel=3,
+                    stacklevel=4,  # past posterior() and its decorator
                 )
 
     def _named(self, theta: Array) -> dict[str, float]:
