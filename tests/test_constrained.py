@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
 from support import assert_distribution, assert_moments, flat
 
 import pmbvar as bv
@@ -86,6 +86,76 @@ def test_the_draws_are_the_papers(pair):
     W, g = inv(inv(Sigma)[:, 1:, 1:]), Sigma[:, 0, 1] / Sigma[:, 0, 0]
     assert_distribution(inv(inv(S)[1:, 1:])[0, 0] / W[:, 0, 0], stats.chi2(paper.df - 1).cdf)
     assert_distribution((g - S[0, 1] / S[0, 0]) / np.sqrt(W[:, 0, 0] / S[0, 0]), stats.norm.cdf)
+
+
+def test_the_terms_of_the_propositions_are_the_papers(pair):
+    posterior, paper = pair
+    terms, S = posterior.propositions(), paper.S
+    expected = {
+        "S": S,
+        "R_dd": [[paper.R]],
+        "scale_dd": [[S[0, 0] + paper.R]],
+        "df_dd": paper.df_dd,
+        "slope_mean": S[:1, 1:] / S[0, 0],
+        "slope_row_variance": 1 / S[:1, :1],
+        "schur_scale": inv(inv(S)[1:, 1:]),
+        "df": paper.df,
+    }
+    assert list(terms) == list(expected)
+    for name, value in expected.items():
+        assert_allclose(terms[name], value, rtol=1e-9, err_msg=name)
+    Sigma = np.array([[1.0, 0.3, -0.4], [0.3, 2.0, 0.1], [-0.4, 0.1, 0.7]])
+    law, (mean, Omega) = posterior.coefficients_given(Sigma), paper.coefficients(Sigma)
+    assert_allclose(law["mean"], mean, rtol=1e-9)
+    assert_allclose(law["covariance"], Omega, atol=1e-12)
+    assert law["mean"].sel(coefficient="B[L1.prices, gdp]") == law["B"][1, 0]
+    assert_allclose(law["B"][ROWS, 0], VALUES)
+    with pytest.raises(ValueError, match="Sigma must be a single matrix"):
+        posterior.coefficients_given([Sigma, Sigma])
+    with pytest.raises(ValueError, match="Sigma"):
+        posterior.coefficients_given(-Sigma)
+
+
+@pytest.mark.parametrize("d", [[3, 1], [2, 0, 3, 1]], ids=["block", "all"])
+@pytest.mark.parametrize("proper", [False, True])
+def test_the_terms_for_a_block_under_general_restrictions(macro, d, proper):
+    var = bv.VAR(macro.iloc[:60, :4].diff()[1:], 1)
+    (T, k), n, m, o = var.X.shape, 4, len(d), [i for i in range(4) if i not in d]
+    # The first two coefficients sum to c[0], and the constant is c[1].
+    R, c = np.array([[1.0, 1, 0, 0, 0], [0, 0, 0, 0, 1]]), np.arange(2 * m).reshape(2, m) / 5
+    origin = np.zeros((k, n))
+    origin[:, d] = np.linalg.pinv(R) @ c
+    X, Z, df, df_dd = var.X, var.Y - var.X @ origin, T - k, T - (k - 2) - len(o)
+    prior = bv.WeakNIW()
+    if proper:
+        prior, df, df_dd = bv.NIW(origin, 4 * np.ones(k), np.ones(n), 7), T + 7, T + 7 - len(o)
+        X = np.vstack([X, 2 * np.eye(k), np.zeros((n, k))])
+        Z = np.vstack([Z, np.zeros((k, n)), np.eye(n)])
+    posterior = bv.Constrained(prior, (R, c), equation=[var.series[i] for i in d]).posterior(var)
+
+    N, G = linalg.null_space(R), X.T @ X
+    S = Z.T @ Z - Z.T @ X @ inv(G) @ X.T @ Z
+    R_dd = Z[:, d].T @ X @ (inv(G) - N @ inv(N.T @ G @ N) @ N.T) @ X.T @ Z[:, d]
+    S_dd, terms = S[np.ix_(d, d)], posterior.propositions()
+    expected = {"scale_dd": S_dd + R_dd, "df_dd": df_dd}
+    if o:
+        expected |= {"S": S, "R_dd": R_dd, "df": df, "schur_scale": inv(inv(S)[np.ix_(o, o)])}
+        expected |= {"slope_mean": inv(S_dd) @ S[np.ix_(d, o)], "slope_row_variance": inv(S_dd)}
+    assert set(terms) == set(expected)
+    for name, value in expected.items():
+        assert_allclose(terms[name], value, rtol=1e-9, err_msg=name)
+
+    Sigma = np.cov(np.random.default_rng(0).standard_normal((n, 8)))
+    F = linalg.block_diag(*(N if i in d else np.eye(k) for i in range(n)))
+    Omega = F @ inv(F.T @ np.kron(inv(Sigma), G) @ F) @ F.T
+    mean = origin.ravel("F") + Omega @ np.kron(inv(Sigma), X.T) @ Z.ravel("F")
+    law = posterior.coefficients_given(Sigma)
+    labels = [f"B[{x}, {y}]" for y in var.series for x in var.regressors]
+    kept = [labels.index(label) for label in law["coefficient"].values]
+    assert len(kept) == n * k - 2 * m
+    assert_allclose(law["B"].values.ravel("F"), mean, atol=1e-10)
+    assert_allclose(law["mean"], mean[kept], atol=1e-10)
+    assert_allclose(law["covariance"], Omega[np.ix_(kept, kept)], atol=1e-10)
 
 
 def test_any_equation_is_the_first_of_a_reordered_system(three):

@@ -16,6 +16,7 @@ from pmbvar.core.linalg import symmetric_root
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.data.linear import LinearModel
+from pmbvar.exact import matrices
 from pmbvar.exact.smoother import normal_logpdf
 from pmbvar.exact.stability import stable_draws
 from pmbvar.exact.system import System
@@ -168,6 +169,10 @@ class Posterior(Described):
         point = {name: x for name, (_, x) in self._variables(B, Sigma).items()}
         return point, float(self._system.logpdf(B, Sigma))
 
+    def _marginal_error(self) -> float:
+        """Return how far log p(Y) may lie from the value that normalises the probes."""
+        return 0.0
+
     def _guess(self) -> Guess:
         """Return the posterior's shape, from which NUTS takes its coordinates."""
         return Guess(self._system.origin, self._system.blocks, self._system.typical_covariance())
@@ -199,20 +204,7 @@ class Posterior(Described):
 
     def _matrices(self, name: str, value: Any, dims: tuple[str, str]) -> Array:
         """Return `value` as an array in this posterior's order, going by its labels if any."""
-        coords = self._coords()
-        if isinstance(value, pd.DataFrame) and value.columns.dtype.kind != "i":
-            value = xr.DataArray(value, dims=dims)
-        if isinstance(value, xr.DataArray) and set(dims) <= set(value.dims):
-            value = value.transpose(..., *dims)
-            for dim in dims:
-                if self.var and dim in value.coords and value.sizes[dim] == len(coords[dim]):
-                    known = [str(label) for label in value[dim].values]
-                    value = value.isel({dim: checks.positions(name, coords[dim], known)})
-        array = checks.finite_array(name, value)
-        shape = tuple(len(coords[dim]) for dim in dims)
-        if array.shape[-2:] != shape:
-            raise ValueError(f"{name} must have shape {shape}, as {dims}, not {array.shape}.")
-        return array
+        return matrices.ordered(name, value, dims, self._coords(), by_label=self.var is not None)
 
     def _facts(self) -> list[str]:
         """Return the lines that are particular to a kind of posterior."""
