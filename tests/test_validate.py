@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import each
 
 import pmbvar as bv
 from pmbvar.core import compat
+from pmbvar.exact import quadrature
 
 
 @pytest.fixture
@@ -93,6 +95,98 @@ def test_a_fixed_coefficient_must_be_equal(exact):
     draws = constrained(0).sample(500, random_seed=0)
     assert bv.validate(draws, constrained(0)).passed
     assert "B[L1.rate, gdp] is fixed" in bv.validate(draws, constrained(1e-6)).problems[0]
+
+
+def test_a_factor_in_place_of_sigma_is_refused(exact):
+    def lower_triangle(posterior):
+        posterior["Sigma"].values[:] = np.tril(posterior["Sigma"].values)
+        return posterior
+
+    with pytest.raises(ValueError, match="Sigma must be symmetric"):
+        bv.validate(edited(exact.sample(random_seed=0), lower_triangle), exact)
+
+
+def test_a_reference_chain_that_hardly_moves_excuses_nothing(exact, monkeypatch):
+    posterior = bv.Hierarchical(bv.Minnesota()).posterior(exact.var)
+    draws = posterior.sample(500, random_seed=0)
+    slow = edited(draws, lambda p: p.isel(draw=np.arange(500) // 100).assign_coords(draw=p["draw"]))
+    monkeypatch.setattr(posterior, "_reference", lambda count, rng: slow)
+    assert "the reference sampler is slow to mix" in bv.validate(draws, posterior).problems[0]
+
+
+def test_the_report_says_what_both_sides_share(exact):
+    draws = exact.sample(300, random_seed=0)
+    assert "pmbvar template" in str(bv.validate(draws, exact))
+    bare = compat.container({"posterior": compat.groups_of(draws)["posterior"]})
+    for pair in ((bare, exact), (draws, altered(exact))):
+        assert "share only the data" in str(bv.validate(*pair))
+
+
+def test_the_quadrature_finds_two_distant_modes():
+    bounds, peaks = np.array([[1e-4, 1e-4], [50, 50]]), np.array([[0.01, 1.0], [3.0, 0.2]])
+    spreads = [np.array([[1, 0.8], [0.8, 1]]) * 0.2**2, np.eye(2) * 0.001**2]
+
+    def log_density(theta):
+        laws = map(stats.multivariate_normal, np.log(peaks), spreads)
+        return np.logaddexp(*(law.logpdf(np.log(theta)) for law in laws)) - np.log(theta).sum(1)
+
+    value, error = quadrature.log_integral(log_density, bounds, peaks)
+    assert abs(value - np.log(2)) < 5 * error < 0.5
+
+
+@pytest.mark.mcmc
+def test_a_wrong_hierarchical_marginal_likelihood_fails(exact):
+    prior = bv.Hierarchical(bv.Minnesota())
+    model, posterior = prior.model(exact.var), prior.posterior(exact.var)
+    report, right = bv.check_density(model, posterior), posterior.log_marginal_likelihood()
+    assert report.passed
+    assert "pmbvar template" in str(report)
+    for wrong in (12345.0, right + 0.1):
+        posterior._log_marginal = wrong
+        table = bv.check_density(model, posterior, points=2).table
+        assert table.index[~table["passed"]].tolist() == ["marginal likelihood"]
+
+
+@pytest.mark.mcmc
+def test_the_hyperparameters_are_moved_even_if_their_chain_is_stuck(exact, monkeypatch):
+    model = bv.Hierarchical(bv.Minnesota(), tightness=bv.Gamma(0.3, 0.4)).model(exact.var)
+    posterior = bv.Hierarchical(bv.Minnesota()).posterior(exact.var)
+    monkeypatch.setattr(posterior._sampler, "chain", lambda rng: lambda n: np.full((n, 1), 0.2))
+    assert not bv.check_density(model, posterior, points=2).table.loc["hyperparameters", "passed"]
+
+
+@pytest.mark.mcmc
+def test_a_model_that_lacks_the_restriction_fails(exact):
+    # Under a flat prior the two kernels are equal wherever the restriction holds.
+    restricted = bv.Constrained(bv.WeakNIW(), {"L1.gdp": 0.99}).posterior(exact.var)
+    report = bv.check_density(bv.WeakNIW().model(exact.var), restricted)
+    assert "leaves them all free" in report.problems[0]
+    assert not report.table.loc["B given Sigma", "passed"]
+
+
+@pytest.mark.mcmc
+@pytest.mark.parametrize("reported", [0.99, -0.99])
+def test_the_b_that_a_model_reports_is_compared_even_if_nothing_is_free(three, reported):
+    import pymc as pm
+
+    var = bv.VAR(three["rate"][:30], 1, constant=False)
+    with pm.Model() as model:
+        Sigma = pm.Flat("Sigma", shape=(1, 1))
+        pm.Potential("prior", -pm.math.log(Sigma).sum())
+        pm.Deterministic("B", pm.math.ones((1, 1)) * np.float64(reported))
+        pm.Normal("y", 0.99 * var.X, Sigma**0.5, observed=var.Y)
+    report = bv.check_density(model, bv.Constrained(bv.WeakNIW(), {"L1.rate": 0.99}).posterior(var))
+    assert report.table["passed"].to_dict() == {"B given Sigma": reported > 0, "Sigma": True}
+    assert "No coefficient is free" in str(report)
+
+
+@pytest.mark.mcmc
+def test_bad_conditioning_cannot_excuse_a_wrong_df(three):
+    var = bv.VAR(three[:60] + 3e5, 2)
+    exact = bv.WeakNIW().posterior(var)
+    report = bv.check_density(bv.WeakNIW().model(var), altered(exact, df=exact.df + 1))
+    assert report.table.loc["Sigma", "tolerance"] == 0.01
+    assert not report.table.loc["Sigma", "passed"]
 
 
 def test_mismatched_arguments(exact, draws):

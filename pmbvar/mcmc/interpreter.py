@@ -1,7 +1,8 @@
 """PyTensor graphs evaluated with NumPy, for when they are wanted only a few times."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytensor
 from pymc.logprob.basic import conditional_logp
 from pymc.pytensorf import replace_vars_in_graphs
 from pytensor.compile import Mode
+from pytensor.gradient import NullTypeGradError
 
 from pmbvar.core.checks import Array, listing
 
@@ -37,37 +39,91 @@ def require_pymc_model(model: object) -> None:
         )
 
 
-def natural_logp(
-    model: pm.Model, example: Mapping[str, Array], coords: Mapping[str, list[str]]
-) -> Callable[[Mapping[str, Array]], float]:
-    """Return the model's log density in its own variables, without transforms or Jacobians.
+class NaturalModel:
+    """A model's log density in its own variables, without transforms or Jacobians.
 
-    The function takes points like `example`, whose dimensions have the labels `coords`.
+    The model's dimensions must have the labels `coords`, which are those of `other`. A point is a
+    dict that has a value for each free variable, whose `shapes` are by name.
     """
-    require_pymc_model(model)
-    names = [variable.name for variable in model.free_RVs]
-    if extra := [name for name in names if name not in example]:
-        raise ValueError(
-            f"The model has the free variables {listing(extra)}, and the closed form only "
-            f"{listing(example)}. Compare a model and a posterior of the same prior."
-        )
-    for dim, labels in coords.items():
-        if model.coords.get(dim) is not None and list(model.coords[dim]) != labels:
+
+    def __init__(self, model: pm.Model, coords: Mapping[str, list[str]], other: str) -> None:
+        require_pymc_model(model)
+        for dim, labels in coords.items():
+            if model.coords.get(dim) is not None and list(model.coords[dim]) != labels:
+                raise ValueError(
+                    f"The model has {dim} {listing(model.coords[dim])}, and {other} "
+                    f"{listing(labels)}. Build both from the same VAR."
+                )
+        self._model, self._other = model, other
+        self._values = {variable: variable.type() for variable in model.free_RVs}
+        self._given = self._values | {x: model.rvs_to_values[x] for x in model.observed_RVs}
+        with no_compiler():
+            shapes = interpret([], [variable.shape for variable in model.free_RVs])()
+        self.shapes: dict[str, tuple[int, ...]] = {
+            variable.name: tuple(shape.tolist())
+            for variable, shape in zip(model.free_RVs, shapes, strict=True)
+        }
+
+    def require_variables(self, example: Mapping[str, Array]) -> None:
+        """Refuse a model that cannot be evaluated at points like `example`."""
+        if extra := [name for name in self.shapes if name not in example]:
             raise ValueError(
-                f"The model has {dim} {listing(model.coords[dim])}, and the closed form "
-                f"{listing(labels)}. Build both from the same VAR."
+                f"The model has the free variables {listing(extra)}, and {self._other} only "
+                f"{listing(example)}. Compare a model and a posterior of the same prior."
             )
-    with no_compiler():
-        shapes = interpret([], [variable.shape for variable in model.free_RVs])()
-        values = {variable: variable.type() for variable in model.free_RVs}
-        observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
-        terms = [*conditional_logp(values | observed).values()]
-        terms += replace_vars_in_graphs(model.potentials, values | observed)
-    for name, shape in zip(names, shapes, strict=True):
-        if tuple(shape) != np.shape(example[name]):
-            raise ValueError(
-                f"{name} has shape {tuple(shape.tolist())} in the model and "
-                f"{np.shape(example[name])} in the closed form. Build both from the same VAR."
-            )
-    evaluate = interpret(list(values.values()), [sum(term.sum() for term in terms)])
-    return lambda point: float(evaluate(*(point[name] for name in names))[0])
+        for name, shape in self.shapes.items():
+            if shape != np.shape(example[name]):
+                raise ValueError(
+                    f"{name} has shape {shape} in the model and {np.shape(example[name])} in "
+                    f"{self._other}. Build both from the same VAR."
+                )
+
+    def logp(self, point: Mapping[str, Array]) -> float:
+        """Return log prior plus log likelihood."""
+        return float(self._logp(*self._arguments(point))[0])
+
+    def gradient(self, point: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the gradient of `logp` by variable. It is NaN if the model has none."""
+        if self._gradient is None:
+            return {name: np.full(shape, np.nan) for name, shape in self.shapes.items()}
+        return dict(zip(self.shapes, self._gradient(*self._arguments(point)), strict=True))
+
+    def parameters(self, point: Mapping[str, Array]) -> dict[str, Array]:
+        """Return those of B and Sigma that the model has, whether free or built from others."""
+        built, evaluate = self._deterministics
+        values = dict(zip(built, evaluate(*self._arguments(point)), strict=True)) if built else {}
+        values |= {name: point[name] for name in ("B", "Sigma") if name in self.shapes}
+        return {name: np.array(value) for name, value in values.items()}
+
+    def _arguments(self, point: Mapping[str, Array]) -> list[Array]:
+        return [point[name] for name in self.shapes]
+
+    @cached_property
+    def _total(self) -> Any:
+        with no_compiler():
+            terms = [*conditional_logp(dict(self._given)).values()]
+            terms += replace_vars_in_graphs(self._model.potentials, self._given)
+        return sum(term.sum() for term in terms)
+
+    @cached_property
+    def _logp(self) -> Any:
+        return interpret(list(self._values.values()), [self._total])
+
+    @cached_property
+    def _gradient(self) -> Any:
+        inputs = list(self._values.values())
+        try:
+            with no_compiler():
+                outputs = pytensor.grad(self._total, inputs, disconnected_inputs="ignore")
+        except (NotImplementedError, NullTypeGradError):
+            return None
+        return interpret(inputs, outputs)
+
+    @cached_property
+    def _deterministics(self) -> tuple[list[str], Any]:
+        built = [x for x in self._model.deterministics if x.name in ("B", "Sigma")]
+        if not built:
+            return [], None
+        with no_compiler():
+            outputs = replace_vars_in_graphs(built, self._given)
+        return [x.name for x in built], interpret(list(self._values.values()), outputs)

@@ -10,13 +10,15 @@ from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat
 from pmbvar.exact.posterior import Posterior
 from pmbvar.plots import style
-from pmbvar.validation.elements import paired
+from pmbvar.validation.elements import paired, varies
+from pmbvar.validation.formula import Formula
+from pmbvar.validation.reference import reference_of
 
 
 def plot_validation(
-    mcmc: compat.Draws, exact: Posterior, *, elements: Names = None, ax: Any = None
+    mcmc: compat.Draws, exact: Posterior | Formula, *, elements: Names = None, ax: Any = None
 ) -> Figure:
-    """Plot histograms of MCMC draws under the closed form's marginal densities.
+    """Plot histograms of MCMC draws under the marginal densities of a closed form or formula.
 
     Parameters
     ----------
@@ -27,10 +29,13 @@ def plot_validation(
     ax : Axes or array of Axes, optional
         One for each panel.
     """
-    (draws, index), (reference, _) = paired(mcmc, exact, None)
+    other = reference_of(exact)
+    draws, reference, index, _ = paired(mcmc, other, None)
+    random = varies(reference)
     draws, reference = (x.reshape(-1, len(index)) for x in (draws, reference))
     labels = index.get_level_values("element").tolist()
-    random = reference.std(axis=0) > 1e-11 * np.abs(reference.mean(axis=0))
+    if not random.any():
+        raise ValueError("draw returns the same values every time. Use the rng that it is given.")
     if elements is None:
         deciles = np.linspace(0.1, 0.9, 9)
         gaps = np.abs(np.quantile(draws, deciles, axis=0) - np.quantile(reference, deciles, axis=0))
@@ -62,5 +67,5 @@ def plot_validation(
         panel.locator_params(axis="x", nbins=5)
         panel.set_yticks([])
         panel.spines["left"].set_visible(False)
-    style.legend(figure, [(bars, "MCMC"), (line, "closed form")], ax)
+    style.legend(figure, [(bars, "MCMC"), (line, other.name.removeprefix("the "))], ax)
     return figure

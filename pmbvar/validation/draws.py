@@ -11,31 +11,43 @@ from pmbvar.analysis.summaries import mean_and_quantiles
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.display import plural
+from pmbvar.core.report import Report
+from pmbvar.data.container import PRIOR
 from pmbvar.exact.posterior import Posterior
-from pmbvar.validation.elements import paired
-from pmbvar.validation.report import Report
+from pmbvar.validation import scope
+from pmbvar.validation.elements import MINIMUM_ESS, diagnostic, effective_size, paired, varies
+from pmbvar.validation.formula import Formula
+from pmbvar.validation.reference import Reference, reference_of
 
 STATISTICS = ("mean", "spread", "q05", "q95")
-MINIMUM_ESS = 400
 _MINIMUM_DRAWS = 100
 _RHAT = 1.01
+# For the reference's chains: loose enough to add next to nothing to the false alarms.
+_REFERENCE_RHAT = 1.05
 
 
 def validate(
-    mcmc: compat.Draws, exact: Posterior, *, false_alarm: float = 0.001, random_seed: Seed = None
+    mcmc: compat.Draws,
+    exact: Posterior | Formula,
+    *,
+    false_alarm: float = 0.001,
+    random_seed: Seed = None,
 ) -> Report:
-    """Test whether MCMC draws come from a closed-form posterior.
+    """Test whether MCMC draws come from a closed-form posterior, or agree with your sampler.
 
     Each element of B and Sigma is compared in its mean, its spread (the mean distance from the
     exact median) and its two tails (the shares beyond the exact 5% and 95% quantiles). Each
     difference is divided by its Monte Carlo standard error, from ArviZ. The run must also have
     no divergences, chains that agree, and enough effective draws to judge by.
 
+    Against a `Formula` or a constrained posterior, B given Sigma is compared too, and under a
+    restriction so is each factor of the constrained posterior.
+
     Parameters
     ----------
-    mcmc : the result of `sample` or `pm.sample`
-    exact : posterior
-        ``prior.posterior(var)``, or an `NIWPosterior` from your own formulas.
+    mcmc : the result of `sample`, `pm.sample` or a posterior's `sample`
+    exact : posterior or Formula
+        ``prior.posterior(var)``, or your own `NIWPosterior` or ``Formula(var, draw=...)``.
     false_alarm : float
         The most probability of a correct sampler failing any of the comparisons (Bonferroni).
     random_seed : int or Generator, optional
@@ -47,7 +59,8 @@ def validate(
     A report with `.passed`, `.problems`, and a `.table` that has a row for each element.
     """
     false_alarm = checks.probability("false_alarm", false_alarm)
-    (draws, index), (reference, _) = paired(mcmc, exact, random_seed)
+    other = reference_of(exact)
+    draws, reference, index, parameters = paired(mcmc, other, random_seed)
     chains, length = draws.shape[:2]
     table = pd.DataFrame(index=index)
     for name, values in (("mcmc", draws), ("exact", reference)):
@@ -55,66 +68,111 @@ def validate(
     table = table[["mean_mcmc", "mean_exact", "sd_mcmc", "sd_exact"]].copy()
     # Restrictions leave some coefficients without spread. They must simply be equal.
     rounding = 1e-11 * table["mean_exact"].abs().to_numpy()
-    random = table["sd_exact"].to_numpy() > rounding
+    random = varies(reference)
     pinned = np.abs(draws - table["mean_exact"].to_numpy()).max((0, 1)) <= 100 * rounding + 1e-14
 
     z_columns = [f"z_{name}" for name in STATISTICS]
     table[[*z_columns, "r_hat", "ess_bulk", "ess_tail"]] = np.nan
     long_enough = chains >= 2 and length >= _MINIMUM_DRAWS
-    if long_enough:
+    unfit = _unfit(other, reference[..., :parameters], draws[..., :parameters], index)
+    comparable = long_enough and random.any() and reference.shape[1] >= _MINIMUM_DRAWS
+    if comparable:
         moving = draws[..., random]
-        z = _z_scores(moving, reference[..., random], exact._independent)
+        z = _z_scores(moving, reference[..., random], other.independent)
         table.loc[random, z_columns] = np.column_stack(list(z))
-        table.loc[random, "r_hat"] = _diagnostic("rhat", moving)
-        table.loc[random, "ess_bulk"] = _diagnostic("ess", moving, method="bulk")
-        table.loc[random, "ess_tail"] = _diagnostic("ess", moving, method="tail", prob=(0.05, 0.95))
+        table.loc[random, "r_hat"] = diagnostic("rhat", moving)
+        table.loc[random, "ess_bulk"] = diagnostic("ess", moving, method="bulk")
+        table.loc[random, "ess_tail"] = diagnostic("ess", moving, method="tail", prob=(0.05, 0.95))
 
     # Nine tenths of the false alarms go to the comparisons, and the rest to R-hat.
     tests = len(STATISTICS) * int(random.sum())
-    limit = -special.ndtri(0.9 * false_alarm / tests / 2)
+    limit = -special.ndtri(0.9 * false_alarm / max(tests, 1) / 2)
     worst = table[z_columns].abs().max(axis=1, skipna=False)
-    ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
     table["passed"] = np.where(random, worst <= limit, pinned)
 
-    problems = []
+    problems = [unfit] if unfit else []
     if not long_enough:
         problems.append(
             f"Too short to judge: {plural(chains, 'chain')} of {plural(length, 'draw')}. Run at "
             f"least 2 chains, for an effective sample size of {MINIMUM_ESS}."
         )
-    else:
-        problems += _disagreements(table, z_columns)
+    elif comparable:
+        problems += _disagreements(table, z_columns, other.name)
+        own = table.iloc[:parameters]
+        ess = own[["ess_bulk", "ess_tail"]].min(axis=1)
         if ess.min() < MINIMUM_ESS:
             problems.append(
                 f"Too short to judge: {ess.idxmin()[1]} has an effective sample size of "
                 f"{ess.min():.0f}, below {MINIMUM_ESS}. Take more draws."
             )
-        unmixed = table["r_hat"] > _rhat_limit(ess, chains, 0.1 * false_alarm / random.sum())
+        each = 0.1 * false_alarm / random[:parameters].sum()
+        unmixed = own["r_hat"] > _rhat_limit(ess, chains, each)
         if unmixed.any():
-            r_hat = table["r_hat"][unmixed]
+            r_hat = own["r_hat"][unmixed]
             problems.append(
                 f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()[1]}. Tune "
                 f"and sample for longer."
             )
-    stats = compat.groups_of(mcmc).get("sample_stats", xr.Dataset())
+    groups = compat.groups_of(mcmc)
+    stats = groups.get("sample_stats", xr.Dataset())
     divergences = int(stats["diverging"].sum()) if "diverging" in stats else 0
     if divergences:
         problems.append(f"{plural(divergences, 'divergence')}: raise target_accept or tune.")
 
-    notes = (
+    constants = groups.get("constant_data", xr.Dataset())
+    settings = constants[PRIOR].values if PRIOR in constants.coords else None
+    compared = "the law of each element" + (" and factor" if parameters < len(index) else "")
+    notes = [
         f"{plural(chains, 'chain')} of {plural(length, 'draw')}, "
         f"{plural(divergences, 'divergence')}",
         f"{tests} comparisons, each allowed {limit:.2f} Monte Carlo errors, for a false-alarm "
         f"rate of at most {false_alarm:.2g}",
-    )
+        f"A pass says that {compared} agrees to within Monte Carlo error. A smaller error, or one "
+        f"only in how they move together, can escape; check_density sees those in a density.",
+        scope.shared("The draws", settings, other),
+    ]
+    if other.user_code:
+        sizes = plural(len(reference), "chain"), plural(reference.shape[1], "draw")
+        notes.insert(1, f"Your sampler: {sizes[0]} of {sizes[1]}, allowing for autocorrelation")
     table.attrs |= {"z_limit": float(limit), "divergences": divergences}
-    return Report("MCMC against the closed form", tuple(problems), notes, _summary(table), table)
+    title = f"MCMC against {other.name}"
+    return Report(title, tuple(problems), tuple(notes), _summary(table), table)
 
 
-def _diagnostic(name: str, values: Array, **options: object) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        array = xr.DataArray(values, dims=("chain", "draw", "element"))
-        return compat.diagnostic(name, array, **options).values
+def _unfit(other: Reference, values: Array, draws: Array, index: pd.MultiIndex) -> str | None:
+    """Say why the reference's own chains cannot be judged by: their error would excuse anything."""
+    if other.independent:
+        return None
+    whose = "your sampler" if other.user_code else "the reference sampler"
+    chains, length = values.shape[:2]
+    if length < _MINIMUM_DRAWS:
+        return (
+            f"Too short to judge: {whose} gave {plural(chains * length, 'draw')}. Have draw return "
+            f"as many as it is asked for."
+        )
+    random, labels = varies(values), index[: values.shape[-1]]
+    if not random[labels.get_loc(("Sigma", "log|Sigma|"))]:
+        return f"Cannot judge: {whose} is stuck, with the same Sigma in every draw."
+    if other.user_code and np.isin(values[..., -1], draws[..., -1]).mean() > 0.5:
+        return (
+            "Cannot judge: your sampler returned the very draws that are under test. Compare two "
+            "separate runs, with different seeds."
+        )
+    moving, names = values[..., random], labels[random].get_level_values("element")
+    ess = effective_size(moving)
+    if ess.min() < MINIMUM_ESS:
+        remedy = "Thin it inside draw" if other.user_code else "Pass more draws, to lengthen it too"
+        return (
+            f"Too short to judge: {whose} is slow to mix or stuck. In {chains * length:,} draws "
+            f"{names[ess.argmin()]} has an effective sample size of {ess.min():.0f}, below "
+            f"{MINIMUM_ESS}. {remedy}."
+        )
+    if chains > 1 and (r_hat := diagnostic("rhat", moving)).max() > _REFERENCE_RHAT:
+        return (
+            f"Cannot judge: the chains of {whose} disagree, with R-hat {r_hat.max():.3f} for "
+            f"{names[r_hat.argmax()]}. It needs a longer burn-in."
+        )
+    return None
 
 
 def _z_scores(draws: Array, reference: Array, independent: bool) -> Iterator[Array]:
@@ -137,9 +195,9 @@ def _z_scores(draws: Array, reference: Array, independent: bool) -> Iterator[Arr
         sd, own_sd = theirs.std((0, 1)), ours.std((0, 1))
         # A run that happens to miss a tail understates its own error; the exact sd corrects it.
         with np.errstate(divide="ignore", invalid="ignore"):
-            error = _diagnostic("mcse", ours, method="mean") * np.maximum(1, sd / own_sd)
+            error = diagnostic("mcse", ours, method="mean") * np.maximum(1, sd / own_sd)
         error = np.where(np.isfinite(error), error, sd / np.sqrt(ours[..., 0].size))
-        their_error = sd / np.sqrt(len(flat)) if independent else _diagnostic("mcse", theirs)
+        their_error = sd / np.sqrt(len(flat)) if independent else diagnostic("mcse", theirs)
         yield (ours.mean((0, 1)) - theirs.mean((0, 1))) / np.hypot(error, their_error)
 
 
@@ -154,15 +212,16 @@ def _rhat_limit(ess: pd.Series, chains: int, false_alarm: float) -> pd.Series:
     return np.sqrt(1 + excess * halves / ess.clip(lower=MINIMUM_ESS)).clip(lower=_RHAT)
 
 
-def _disagreements(table: pd.DataFrame, z_columns: list[str]) -> Iterator[str]:
+def _disagreements(table: pd.DataFrame, z_columns: list[str], other: str) -> Iterator[str]:
     for block, rows in table[~table["passed"]].groupby("block", sort=False):
         z = rows[z_columns].droplevel("block").abs().stack().dropna()
         if z.empty:
-            detail = f"{rows.index[0][1]} is fixed in the closed form, and differs in the draws"
+            detail = f"{rows.index[0][1]} is fixed in {other}, and differs in the draws"
         else:
             element, column = z.idxmax()
             detail = f"worst is the {column[2:]} of {element}, {z.max():.1f} Monte Carlo errors off"
-        yield f"{block} disagrees in {len(rows)} of {len(table.loc[block])} elements: {detail}."
+        verb = "disagree" if str(block).endswith("equations") else "disagrees"
+        yield f"{block} {verb} in {len(rows)} of {len(table.loc[block])} elements: {detail}."
 
 
 def _summary(table: pd.DataFrame) -> pd.DataFrame:
