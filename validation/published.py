@@ -7,8 +7,9 @@ import pandas as pd
 import pmbvar as bv
 from validation.tools import Section, Settings, table
 
-# What is measured, the published figure, an independent recomputation, ours, and the tolerance.
-Row = tuple[str, float, float, float, float]
+# What is measured, the figure as published, an independent recomputation, ours, and how far ours
+# may lie from the recomputation.
+Row = tuple[str, str, float, float, float]
 
 
 def _tightness(folder: Path) -> list[Row]:
@@ -20,8 +21,8 @@ def _tightness(folder: Path) -> list[Row]:
     )
     label = "Giannone, Lenza and Primiceri (2015): mode of the tightness"
     return [
-        (f"{label}, 3 series", 0.426, 0.417, small, 0.001),
-        ("... 7 series", 0.171, 0.172, medium, 0.001),
+        (f"{label}, 3 series", "0.426", 0.417, small, 0.001),
+        ("... 7 series", "0.171", 0.172, medium, 0.001),
     ]
 
 
@@ -37,13 +38,13 @@ def _signs(folder: Path) -> list[Row]:
     return [
         (
             "Uhlig (2005): median response of the funds rate on impact",
-            0.2,
+            "0.20",
             0.21,
             median["ff"][0],
             0.02,
         ),
-        ("... of prices at 60 months", -0.4, -0.39, median["pi"][60], 0.02),
-        ("... of non-borrowed reserves on impact", -1.0, -0.91, median["nbres"][0], 0.03),
+        ("... of prices at 60 months", "-0.4", -0.39, median["pi"][60], 0.02),
+        ("... of non-borrowed reserves on impact", "-1.0", -0.91, median["nbres"][0], 0.03),
     ]
 
 
@@ -54,13 +55,13 @@ def _long_run(folder: Path) -> list[Row]:
     return [
         (
             "Blanchard and Quah (1989): demand's % of output variance, 1 quarter",
-            99.0,
+            "99.0",
             99.4,
             demand[1],
             0.05,
         ),
-        ("... 8 quarters", 81.7, 82.5, demand[8], 0.05),
-        ("... 40 quarters", 39.3, 43.3, demand[40], 0.05),
+        ("... 8 quarters", "81.7", 82.5, demand[8], 0.05),
+        ("... 40 quarters", "39.3", 43.3, demand[40], 0.05),
     ]
 
 
@@ -72,17 +73,26 @@ def run(settings: Settings) -> Section:
     results = pd.DataFrame(
         rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"]
     )
-    results["Agrees"] = (results["pmbvar"] - results["Recomputed"]).abs() <= results.pop(
-        "tolerance"
-    )
+    ours, published = results["pmbvar"], results["Published"].astype(float)
+    half_digit = 0.5 * 10.0 ** -results["Published"].str.partition(".")[2].str.len()
+    recomputed = (ours - results["Recomputed"]).abs() <= results.pop("tolerance")
+    paper = (ours - published).abs() <= half_digit
+    results["Gap from the paper"] = (ours / published - 1).map("{:+.1%}".format)
+    results["Matches the paper"], results["Matches the recomputation"] = paper, recomputed
     text = f"""## Published results
 
 The data are `glp2015_medium.csv`, from the authors' replication files, and `uhlig2005.csv` and
-`blanchard_quah1989.csv`, as the VAR Toolbox ships them. The published figures are approximate or
-come from other copies of the data, so agreement is judged against an independent recomputation on
-these files. Uhlig's is matched by `WeakNIW("limit")`, whose posterior has T degrees of freedom.
-The default has 72 fewer here, which makes the responses about 9% larger.
+`blanchard_quah1989.csv`, as the VAR Toolbox ships them. Each result is compared with two things.
+It matches the paper if it rounds to the published figure, which {paper.sum()} of {len(paper)} do.
+It matches the recomputation, by separate code on the same files, if it is within that figure's
+rounding and simulation error, which {recomputed.sum()} of {len(paper)} are.
+
+Only the second comparison tests pmbvar, because only there are the data known to be the same. We
+have not traced the gaps from the papers. The published tightness is read from a figure in a draft,
+Uhlig's text gives approximate values, and the VAR Toolbox's files may differ from the authors' own.
+Uhlig's model is `WeakNIW("limit")`, whose posterior has T degrees of freedom. The default has 72
+fewer here, which makes the responses about 9% larger.
 
 {table(results)}
 """
-    return Section(text, bool(results["Agrees"].all()))
+    return Section(text, bool(recomputed.all()))
