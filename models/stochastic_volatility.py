@@ -1,11 +1,13 @@
-"""A VAR whose errors share one drifting volatility.
+"""Common stochastic volatility. When were the shocks large, and when were they small?
 
     u_t ~ N(0, exp(2 h_t) Sigma),    h_t = h_(t-1) + step e_t,    e_t ~ N(0, 1).
 
 h is measured from its sample mean, so Sigma, and the shocks of `irf`, are those of a typical
-period. As `step` shrinks this becomes the VAR with constant variance.
+period. As `step` shrinks this becomes the VAR with constant variance; otherwise it has no closed
+form. Carriero, Clark and Marcellino (2016) study this model with an autoregressive h.
 """
 
+import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
@@ -13,8 +15,8 @@ import pymc as pm
 import pmbvar as bv
 
 
-def build(var, prior, step_scale=0.2):
-    """Return the model, with a half-normal prior on the step."""
+def build(var, prior=None, step_scale=0.2):
+    """Return the model, with a half-normal prior on the step. `prior` is by default Minnesota."""
     # A random walk less its mean is exactly a sum of cosines with independent normal weights.
     T = len(var.time)
     frequency = np.pi * np.arange(1, T) / T
@@ -24,7 +26,7 @@ def build(var, prior, step_scale=0.2):
     pinned = 1 - 1 / (1 + 2 * len(var.series) * (step_scale * sd) ** 2)
 
     with bv.base_model(var) as model:
-        B, Sigma = prior.add_parameters(var)
+        B, Sigma = (prior or bv.Minnesota()).add_parameters(var)
         step = pm.HalfNormal("step", step_scale)
         weights = pm.Normal("z", 0, step**pinned) * step ** (1 - pinned) * sd
         h = pm.Deterministic("h", waves @ weights, dims="time")
@@ -43,14 +45,16 @@ def errors(parameters, steps, rng):
 
 if __name__ == "__main__":
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
-    draws = bv.sample(build(var, bv.Minnesota()), target_accept=0.9, random_seed=1)
+    draws = bv.sample(build(var), target_accept=0.9, random_seed=1)
+    print(az.summary(draws, var_names="step"))
+    print(bv.diagnose(draws))
 
     scale = bv.summarize(np.exp(draws.posterior["h"]), prob=0.9).squeeze()
+    print(f"The shocks were largest in {scale['median'].idxmax().item()}")
     _, ax = plt.subplots(figsize=(8, 3))
     ax.fill_between(var.time.to_timestamp(), scale["lower"], scale["upper"], alpha=0.3)
     ax.plot(var.time.to_timestamp(), scale["median"])
     ax.set_title("Size of the shocks, relative to a typical quarter")
 
-    bv.plot_irf(bv.irf(draws, horizon=20, shocks="rate"))
     bv.plot_forecast(bv.forecast(draws, steps=8, shocks=errors, random_seed=1), history=var)
     plt.show()

@@ -1,10 +1,13 @@
-"""A VAR with Student-t errors, so that a few extreme quarters do not drive the estimates.
+"""Student-t errors. Are extreme quarters more common than a normal distribution allows?
 
     u_t ~ t(nu, 0, Sigma (nu - 2) / nu),    whose covariance is Sigma.
 
-B and Sigma keep their conjugate prior. As nu grows this becomes the Gaussian VAR.
+So Sigma means what it does in every other model, and the shocks of `irf` are of one standard
+deviation. B and Sigma keep their conjugate prior, and a few extreme quarters no longer drive the
+estimates (Geweke 1993). As nu grows this becomes the Gaussian VAR; otherwise it has no closed form.
 """
 
+import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
@@ -12,10 +15,11 @@ import pymc as pm
 import pmbvar as bv
 
 
-def build(var, prior, excess_mean=20.0, excess_sd=14.0):
-    """Return the model, with a gamma prior on nu - 2."""
+def build(var, prior=None, excess_mean=20.0, excess_sd=14.0):
+    """Return the model, with a gamma prior on nu - 2. `prior` is by default Minnesota."""
+    var.plain()  # the likelihood below takes complete data of constant variance
     with bv.base_model(var) as model:
-        B, Sigma = prior.add_parameters(var)
+        B, Sigma = (prior or bv.Minnesota()).add_parameters(var)
         nu = pm.Deterministic("nu", 2 + pm.Gamma("excess", mu=excess_mean, sigma=excess_sd))
         scale = Sigma * (nu - 2) / nu
         pm.MvStudentT("y", nu, mu=model["X"] @ B, scale=scale, observed=model["Y"])
@@ -33,9 +37,10 @@ def errors(parameters, steps, rng):
 
 if __name__ == "__main__":
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
-    draws = bv.sample(build(var, bv.Minnesota()), random_seed=1)
-    print(bv.summarize(draws.posterior["nu"]).to_dataframe().round(2))
+    draws = bv.sample(build(var), random_seed=1)
+    print(az.summary(draws, var_names="nu"))
+    print(bv.diagnose(draws))
 
-    bv.plot_irf(bv.irf(draws, horizon=20, shocks="rate"))
+    print(f"Probability that nu is below 10: {(draws.posterior['nu'] < 10).mean().item():.0%}")
     bv.plot_forecast(bv.forecast(draws, steps=8, shocks=errors, random_seed=1), history=var)
     plt.show()

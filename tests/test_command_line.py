@@ -100,10 +100,31 @@ def test_fit_by_nuts(run, tmp_path):
 def test_validate_exits_with_1_when_the_samplers_disagree(run, monkeypatch):
     line = "validate --prior weak --lags 1 --to 1969 --draws 500"
     status, printed, _ = run(line)
-    assert (status, printed.count("PASSED")) == (0, 2)
+    assert (status, printed.count("PASSED")) == (0, 4)
     monkeypatch.setattr("pmbvar.exact.conjugate.updated_df", lambda prior, T: prior.df + T)
     status, printed, _ = run(line)
-    assert (status, printed.count("FAILED")) == (1, 2)
+    assert (status, printed.count("FAILED")) == (1, 4)
+
+
+@pytest.mark.mcmc
+def test_validate_finds_a_wrong_prior_by_its_template(run, monkeypatch):
+    weights = bv.Minnesota._lag_weights
+    monkeypatch.setattr(bv.Minnesota, "_lag_weights", lambda *x: 1 / weights(*x))
+    status, printed, _ = run("validate --prior minnesota --lags 2 --to 1969 --draws 500")
+    own, template = printed.split("the template minnesota.py")
+    assert (status, own.count("PASSED"), template.count("FAILED")) == (1, 2, 2)
+
+
+def test_template_lists_copies_and_never_overwrites(run, tmp_path):
+    status, printed, _ = run("template")
+    assert (status, "horseshoe  " in printed, "The Minnesota prior" in printed) == (0, True, True)
+    assert run("template uniform-irf")[0] == 0
+    assert "def build(var" in (tmp_path / "uniform_irf.py").read_text()
+    (tmp_path / "uniform_irf.py").write_text("mine")
+    status, _, errors = run("template uniform_irf")
+    assert (status, "here already" in errors) == (2, True)
+    assert (tmp_path / "uniform_irf.py").read_text() == "mine"
+    assert "Did you mean minnesota" in run("template minesota")[2]
 
 
 def test_estimate_makes_the_prior_hierarchical(run, tmp_path):

@@ -1,3 +1,5 @@
+import warnings
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -91,9 +93,9 @@ def test_a_prior_with_another_likelihood(var):
         pm.MvNormal("y", model["X"] @ B, Sigma, observed=model["Y"], dims=("time", "series"))
     assert bv.check_density(model, prior.posterior(var)).passed
     mcmc = assert_agrees(model, prior.posterior(var))
-    with pytest.warns(UserWarning, match="likelihood of its own"):
-        warned = bv.forecast(mcmc, 2, random_seed=0)
-    assert_array_equal(warned, bv.forecast(mcmc, 2, shocks="gaussian", random_seed=0))
+    with warnings.catch_warnings(action="error"):
+        paths = bv.forecast(mcmc, 2, random_seed=0)
+    assert_array_equal(paths, bv.forecast(mcmc, 2, shocks="gaussian", random_seed=0))
 
 
 def test_a_likelihood_with_another_prior(var):

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.mcmc
 
 A, CONSTANT = np.array([[0.6, 0.2], [-0.1, 0.4]]), np.array([1.0, -0.5])
 SIGMA = np.array([[1.0, 0.5], [0.5, 2.0]])
+FIVE = ("weak_niw", "uniform_irf", "minnesota", "dummy_observations", "constrained")
 LOOSE = bv.Minnesota(1.0, own_lag=0)
 
 
@@ -32,12 +33,6 @@ def simulated(scales, rng):
     return bv.VAR(y, 1)
 
 
-def assert_converged(draws):
-    assert not draws.sample_stats["diverging"].any()
-    for name in draws.posterior.data_vars:
-        assert compat.diagnostic("rhat", draws.posterior[name]).max() <= 1.01, name
-
-
 def assert_recovers(draws, **others):
     """The truth is within four posterior sd, and the data have pinned B down."""
     assert not draws.sample_stats["diverging"].any()
@@ -49,15 +44,15 @@ def assert_recovers(draws, **others):
 
 @pytest.mark.examples
 @pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.stem)
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "error::FutureWarning")
 def test_the_script_runs_and_converges(path, monkeypatch, capsys):
     monkeypatch.setattr(plt, "show", lambda: None)
-    names = runpy.run_path(str(path), run_name="__main__")
+    runpy.run_path(str(path), run_name="__main__")
     assert plt.get_fignums()
-    if "build" in names:
-        assert_converged(names["draws"])
-    else:
-        assert "PASSED" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "Convergence: PASSED" in printed
+    assert "FAILED" not in printed
+    assert ("MCMC against the closed form: PASSED" in printed) == (path.stem in FIVE)
 
 
 def test_student_t_recovers_its_parameters():
@@ -156,3 +151,44 @@ def test_forecast_errors_have_the_templates_distributions():
     assert_distribution(heavy[:, 1, 1], stats.t(5, scale=np.sqrt(2 * 3 / 5)).cdf)
     drifting = flat(template("stochastic_volatility").errors(parameters, 3, rng))
     assert_mean(drifting[..., 0] * drifting[..., 1], 0.5 * np.exp(1 + 2 * 0.09 * np.arange(1, 4)))
+
+
+def horseshoe_gibbs(var, own_lag):
+    """Makalic and Schmidt's sampler, with a dense draw of all the coefficients."""
+    prior = bv.Minnesota(own_lag=own_lag).resolve(var)
+    X, Y, mean, scale = var.X, var.Y, prior["location"].values, prior["scale"].values
+    (T, k), n, s = X.shape, Y.shape[1], np.sqrt(np.diag(scale))
+    units = s / np.tile(s, var.lags)[:, None]
+
+    def draw(count, rng):
+        def inverse_gamma(shape, rate):
+            return rate / rng.gamma(shape, size=np.shape(rate))
+
+        local, overall, Sigma, kept = np.ones_like(units), 1.0, scale, []
+        for _ in range(5 * count + 500):
+            variance = np.vstack([overall * local * units**2, 1e7 * s**2]).ravel()
+            inverse = np.linalg.inv(Sigma)
+            L = np.linalg.cholesky(np.kron(X.T @ X, inverse) + np.diag(1 / variance))
+            score = np.linalg.solve(L, (X.T @ (Y - X @ mean) @ inverse).ravel())
+            B = mean + np.linalg.solve(L.T, score + rng.standard_normal(k * n)).reshape(k, n)
+            U, squares = Y - X @ B, ((B - mean)[:-1] / units) ** 2
+            z = rng.standard_normal((n + 2 + T, n)) @ np.linalg.inv(
+                np.linalg.cholesky(scale + U.T @ U)
+            )
+            Sigma = np.linalg.inv(z.T @ z)
+            local = inverse_gamma(1, 1 / inverse_gamma(1, 1 + 1 / local) + squares / overall / 2)
+            rate = 1 / inverse_gamma(1, 1 + 1 / overall) + (squares / local).sum() / 2
+            overall = inverse_gamma((local.size + 1) / 2, rate)
+            kept.append((B, Sigma))
+        return tuple(np.array(x[500::5]) for x in zip(*kept, strict=True))
+
+    return bv.Formula(var, draw=draw)
+
+
+def test_the_horseshoe_agrees_with_a_gibbs_sampler():
+    var = simulated(np.ones(60), np.random.default_rng(0))
+    model = template("horseshoe").build(var, own_lag=0)
+    draws = bv.sample(model, target_accept=0.95, random_seed=0)
+    report = bv.validate(draws, horseshoe_gibbs(var, 0))
+    assert report.passed, report
+    assert not bv.validate(draws, horseshoe_gibbs(var, 1)).passed

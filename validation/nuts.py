@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pmbvar as bv
+from pmbvar import templates
 from validation.tools import THREE, Section, Settings, in_parallel, table
 
 _UNIT = bv.Gamma(1, 1)
@@ -26,6 +27,7 @@ _PRIORS = {
     "Hierarchical": bv.Hierarchical(_DUMMIES, sum_of_coefficients=_UNIT, single_unit_root=_UNIT),
     "Minnesota, missing data": bv.Minnesota(),
 }
+_PRIORS |= {f"Template: {name}": _PRIORS[name] for name in list(_PRIORS)[:5]}
 # Rows and lags.
 _SAMPLES = {"long": (203, 4), "short": (16, 1)}
 
@@ -39,7 +41,10 @@ def _run(name: str, sample: str) -> dict[str, Any]:
     k = len(var.regressors)
     prior = _PRIORS[name] or bv.NIW(np.eye(k, 3), np.eye(k) + 1, np.eye(3) + 0.3, 6)
     model, exact = prior.model(var), prior.posterior(var)
-    mcmc = bv.sample(model, target_accept=0.9, random_seed=0, progressbar=False)
+    accept = 0.9
+    if name.startswith("Template"):
+        model, accept = templates.model_like(prior, var)[1], 0.95
+    mcmc = bv.sample(model, target_accept=accept, random_seed=0, progressbar=False)
     report, density = bv.validate(mcmc, exact), bv.check_density(model, exact)
     return {
         "Prior": name,
@@ -62,7 +67,9 @@ def run(settings: Settings) -> Section:
     text = f"""## NUTS against the closed forms
 
 Each prior on GDP, prices and the interest rate: 199 quarters with 4 lags, and 15 quarters with 1.
-NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`. The z scores and their limit are those of
+The last rows are the [templates](models.md#templates), which share only the data with the closed
+forms. NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`, or 0.95 for the templates, since a
+`pm.Flat` B cannot be whitened by the current Σ. The z scores and their limit are those of
 [`validate`](checking.md), and the density error is that of `check_density`.
 
 {table(results)}

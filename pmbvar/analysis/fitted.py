@@ -18,6 +18,7 @@ from pmbvar.data.restore import restore
 from pmbvar.data.var import Autoregression, require_autoregression
 
 IMPACT_DIMS = ("equation", "shock")
+_PRIOR_GROUPS = {"prior", "prior_predictive", "sample_stats_prior"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +100,26 @@ class Fitted:
         if self.parameters["cell"].values.tolist() != gaps.labels:
             raise ValueError("The draws lack some missing cells. Select from the result instead.")
         return gaps.complete(cells, first)
+
+    def resampled(self, source: Array) -> Self:
+        """Take the draws `source` (chain, draw) of this group, and of the groups that go with it.
+
+        They are counted through the chains one after another.
+        """
+        positions = dict(zip(("chain", "draw"), np.divmod(source, self.shape[1]), strict=True))
+        picks = {dim: xr.Variable(("chain", "draw"), x) for dim, x in positions.items()}
+        labels = {"chain": np.arange(source.shape[0]), "draw": np.arange(source.shape[1])}
+        groups = self.groups | {self.group: self.parameters}
+        for name, group in groups.items():
+            related = (name in _PRIOR_GROUPS) == (self.group in _PRIOR_GROUPS)
+            shape = group.sizes.get("chain"), group.sizes.get("draw")
+            if name == self.group or (related and shape == self.shape and "warmup" not in name):
+                bare = group.drop_vars(list(labels), errors="ignore")
+                groups[name] = bare.isel(picks).assign_coords(labels)
+        parameters = groups[self.group]
+        stale = ("max_r_hat", "min_ess_bulk")
+        parameters.attrs = {key: x for key, x in parameters.attrs.items() if key not in stale}
+        return type(self)(groups, self.group, parameters, self.var)
 
     def labelled(self, name: str, values: Array, coords: dict[str, Any]) -> xr.DataArray:
         """Give `values` (chains * draws, ...) their chains, draws and `coords`, in order."""

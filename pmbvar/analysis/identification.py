@@ -7,7 +7,6 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from pmbvar.analysis.explosive import ExplosiveWarning
 from pmbvar.analysis.fitted import IMPACT_DIMS, Fitted, cholesky
@@ -18,7 +17,6 @@ from pmbvar.core.linalg import orthonormal
 
 # The attribute of draws that an identification has resampled.
 RESAMPLED = "distinct_draws"
-_PRIOR_GROUPS = {"prior", "prior_predictive", "sample_stats_prior"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,30 +165,13 @@ def identify(
         )
     found = scheme._identify(fitted, rng)
     if found.source is not None:
-        fitted = _resampled(fitted, found.source)
+        fitted = fitted.resampled(found.source)
+        fitted.parameters.attrs[RESAMPLED] = len(np.unique(found.source))
     coords = {"equation": list(fitted.var.series), "shock": found.shocks}
     parameters = fitted.parameters.drop_dims("shock", errors="ignore")
     parameters = parameters.assign(impact=fitted.labelled("impact", found.impact, coords))
     parameters = parameters.assign_attrs(identification=repr(scheme), **found.attrs)
     return compat.container(fitted.groups | {fitted.group: parameters})
-
-
-def _resampled(fitted: Fitted, source: Array) -> Fitted:
-    """Take the draws `source` of the fitted group, and of the groups that go with it."""
-    positions = dict(zip(("chain", "draw"), np.divmod(source, fitted.shape[1]), strict=True))
-    picks = {dim: xr.Variable(("chain", "draw"), x) for dim, x in positions.items()}
-    labels = {"chain": np.arange(source.shape[0]), "draw": np.arange(source.shape[1])}
-    groups = fitted.groups | {fitted.group: fitted.parameters}
-    for name, group in groups.items():
-        related = (name in _PRIOR_GROUPS) == (fitted.group in _PRIOR_GROUPS)
-        shape = group.sizes.get("chain"), group.sizes.get("draw")
-        if name == fitted.group or (related and shape == fitted.shape and "warmup" not in name):
-            bare = group.drop_vars(list(labels), errors="ignore")
-            groups[name] = bare.isel(picks).assign_coords(labels)
-    parameters = groups[fitted.group].assign_attrs({RESAMPLED: len(np.unique(source))})
-    for stale in ("max_r_hat", "min_ess_bulk"):
-        parameters.attrs.pop(stale, None)
-    return Fitted(groups, fitted.group, parameters, fitted.var)
 
 
 def impact_of(fitted: Fitted) -> tuple[Array, list[str]]:

@@ -42,6 +42,7 @@ _EXAMPLES = {
         "fit fiscal.csv --restrict L1.debt=0.99 const=0 --equation debt --sampler nuts",
     ],
     "validate": ["validate", "validate macro.csv --prior minnesota weak --lags 2"],
+    "template": ["template minnesota", "template"],
     "dynare": ["dynare model.mod"],
 }
 
@@ -90,6 +91,9 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         help="%(choices)s (default: the first four, and a constrained Minnesota)",
     )
+
+    template = command("template", "list the model templates, or copy one to this folder")
+    template.add_argument("name", nargs="?", metavar="NAME", help="such as minnesota")
 
     dynare = command("dynare", "run the BVAR commands of a Dynare .mod file")
     dynare.add_argument("file", type=Path, metavar="FILE.mod")

@@ -91,16 +91,13 @@ def _sample(prior: Any, posterior: Any, var: Any, arguments: argparse.Namespace)
 def _sampling(draws: compat.Draws, arguments: argparse.Namespace) -> str:
     """Say how the draws were made, and how well."""
     attrs, facts = dict(draws.posterior.attrs), []
-    if arguments.sampler == "nuts":
-        facts.append(f"{int(draws.sample_stats['diverging'].sum())} divergences")
-        if arguments.chains > 1 and arguments.draws > 3:
-            B = draws.posterior["B"].stack(element=["regressor", "equation"], create_index=False)
-            moving = B[..., B.values.std(axis=(0, 1)) > 1e-11 * abs(B.values[0, 0])]
-            if moving.size:
-                attrs["max_r_hat"] = compat.diagnostic("rhat", moving).max()
-                attrs["min_ess_bulk"] = compat.diagnostic("ess", moving).min()
-    if "max_r_hat" in attrs:
-        facts += [f"R-hat up to {attrs['max_r_hat']:.3f}", f"ESS from {attrs['min_ess_bulk']:.0f}"]
+    if "max_r_hat" in attrs or arguments.sampler == "nuts":
+        table = bv.diagnose(draws).table
+        if "divergences" in table.attrs:
+            facts.append(f"{table.attrs['divergences']} divergences")
+        if len(table):
+            facts.append(f"R-hat up to {table['r_hat'].max():.3f}")
+            facts.append(f"ESS from {table['ess_bulk'].min():.0f}")
     if "acceptance_rate" in attrs:
         facts.append(f"{attrs['acceptance_rate']:.1%} of those proposed were stable")
     size = f"{arguments.chains} x {arguments.draws} draws"

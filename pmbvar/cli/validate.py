@@ -1,8 +1,9 @@
-"""`pmbvar validate`: both routes to each prior's posterior, compared."""
+"""`pmbvar validate`: each prior's closed form, against its PyMC model and its template."""
 
 import argparse
 
 import pmbvar as bv
+from pmbvar import templates
 from pmbvar.cli import specification
 from pmbvar.cli.arguments import PRIORS
 from pmbvar.cli.output import say
@@ -19,18 +20,27 @@ def run(arguments: argparse.Namespace) -> int:
         priors.append(bv.Constrained(priors[0], {f"L{var.lags}.{var.series[-1]}": 0}))
     posteriors = [prior.posterior(var) for prior in priors]
 
-    failed = []
+    failed, unchecked = [], 0
     for prior, exact in zip(priors, posteriors, strict=True):
-        say(f"{prior!r}\n")
-        model = prior.model(var)
-        mcmc = bv.sample(
-            model, arguments.draws, chains=arguments.chains, random_seed=arguments.seed
-        )
-        reports = bv.check_density(model, exact), bv.validate(mcmc, exact)
-        say(*reports, sep="\n\n", end="\n\n")
+        models = {f"{prior!r}: the library's model": prior.model(var)}
+        try:
+            name, model = templates.model_like(prior, var)
+            models[f"{prior!r}: the template {name}.py"] = model
+        except LookupError as reason:
+            say(f"{prior!r}: its prior moments are not checked, because {reason}.\n")
+            unchecked += 1
+        reports = []
+        for title, model in models.items():
+            say(f"{title}\n")
+            mcmc = bv.sample(
+                model, arguments.draws, chains=arguments.chains, random_seed=arguments.seed
+            )
+            reports += [bv.check_density(model, exact), bv.validate(mcmc, exact)]
+            say(*reports[-2:], sep="\n\n", end="\n\n")
         if not all(reports):
             failed.append(repr(prior))
     say(f"{len(priors) - len(failed)} of {len(priors)} priors passed")
+    say(f"{len(priors) - unchecked} of {len(priors)} were compared with a template as well")
     if failed:
         say(f"Failed: {'; '.join(failed)}")
     return int(bool(failed))

@@ -10,7 +10,10 @@ from importlib.metadata import version
 from types import ModuleType
 from typing import Any, TypeAlias
 
+import numpy as np
 import xarray as xr
+
+from pmbvar.core.checks import Array
 
 Draws: TypeAlias = Any
 
@@ -55,6 +58,13 @@ def groups_of(draws: Draws) -> dict[str, xr.Dataset]:
 def diagnostic(name: str, values: xr.DataArray, **options: Any) -> xr.DataArray:
     """Return ArviZ's `ess`, `rhat` or `mcse` of one array with chain and draw dimensions."""
     return getattr(arviz(), name)(values.to_dataset(name="x"), **options)["x"]
+
+
+def diagnostic_of(name: str, values: Array, **options: Any) -> Array:
+    """As `diagnostic`, for an array (chain, draw, element)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        array = xr.DataArray(values, dims=("chain", "draw", "element"))
+        return diagnostic(name, array, **options).values
 
 
 def hdi(values: xr.DataArray, prob: float) -> tuple[xr.DataArray, xr.DataArray]:

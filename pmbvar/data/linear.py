@@ -11,6 +11,7 @@ import xarray as xr
 
 from pmbvar.core.checks import Array, listing, read_only, repeated
 from pmbvar.core.display import Described
+from pmbvar.data import frames
 
 
 class LinearModel(Described):
@@ -87,6 +88,20 @@ class LinearModel(Described):
     def exog(self) -> pd.DataFrame | None:
         """A copy of the exogenous regressors, if there are any."""
         return None if self._exog is None else self._exog.copy()
+
+    def plain(self) -> tuple[Array, Array]:
+        """Return X and Y for a model that is written out by hand, as the templates are.
+
+        Textbook formulas take a VAR in levels, with complete data and a constant variance. They
+        would be wrong for anything else, so this refuses it.
+        """
+        remedy = "prior.model(var) and add_likelihood take that; the textbook formulas need"
+        if type(self).__name__ in ("VECM", "Regression"):
+            raise TypeError(f"This is a {type(self).__name__}. {remedy} VAR(data, lags).")
+        frames.require_complete(self._data, "data", f"{remedy} a complete stretch of data.")
+        if (self.volatility != 1).any():
+            raise ValueError(f"This VAR has volatility=. {remedy} exclude= in its place.")
+        return self.X, self.Y
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:

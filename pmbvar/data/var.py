@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import blas, checks
+from pmbvar.core import blas, checks, per_series
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.display import Description, plural
 from pmbvar.core.linalg import first_dependency, triangular_root
+from pmbvar.core.per_series import PerSeries
 from pmbvar.data import calendar, frames
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.scales import error_scales
@@ -107,8 +108,9 @@ class Autoregression(LinearModel):
         ]
         return columns if exog is None else np.hstack([columns, exog])
 
-    def _initial_terms(self) -> Array:
-        """Return the mean of `_terms` over the initial rows.
+    @property
+    def initial_terms(self) -> Array:
+        """The mean of the constant, the trend and the exogenous regressors over the initial rows.
 
         An exogenous column with no value there counts as its first value in the sample.
         """
@@ -199,6 +201,20 @@ class VAR(Autoregression):
     exclude : date, list of dates or slice, optional
         Periods to leave out of the likelihood. They still serve as lags of later periods.
     """
+
+    def by_series(self, values: PerSeries, *, default: float | None = None) -> Array:
+        """Return an array in the order of `series`, from one number, a list or a dict by name.
+
+        `default` serves the series that a dict leaves out.
+        """
+
+        def unset(i: int) -> float:
+            if default is None:
+                raise ValueError(f"The setting has no value for {self.series[i]!r}. Give it one.")
+            return default
+
+        name = "The setting"
+        return per_series.expand(name, per_series.checked(name, values), self.series, unset)
 
 
 def _aligned(exog: Any, index: pd.Index, lags: int) -> pd.DataFrame:

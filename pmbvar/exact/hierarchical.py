@@ -10,11 +10,12 @@ import xarray as xr
 
 from pmbvar.core import checks, compat, notices
 from pmbvar.core.checks import Array, Seed
+from pmbvar.core.diagnostics import vetted
 from pmbvar.core.display import Description
 from pmbvar.data.container import Source, Variables
+from pmbvar.exact import quadrature
 from pmbvar.exact.evidence import Evidence
 from pmbvar.exact.metropolis import Sampler
-from pmbvar.exact.mixing import diagnose
 from pmbvar.exact.niw import NIWPosterior
 from pmbvar.exact.posterior import Posterior, Probes
 from pmbvar.exact.stability import stable_draws
@@ -44,8 +45,7 @@ class HierarchicalPosterior(Posterior):
                 notices.warn(
                     f"The mode of {name} is on its bound, {self._mode[name]:g}, so the bound sets "
                     f"it and the data do not. Widen it with Gamma(mode, sd, bounds=...), or hold "
-                    f"{name} fixed.",
-                    stacklevel=4,  # past posterior() and its decorator
+                    f"{name} fixed."
                 )
 
     def _named(self, theta: Array) -> dict[str, float]:
@@ -87,10 +87,10 @@ class HierarchicalPosterior(Posterior):
                 B[i], Sigma[i], theta[i] = propose(draws)
         if stable:
             attrs["acceptance_rate"] = float(1 / np.mean(1 / rates))
-        attrs |= diagnose([theta], "hyperparameters' chains", ". Raise draws.")
         variables = self._variables(B, Sigma)
         variables |= {name: ((), theta[..., j].copy()) for j, name in enumerate(self._mode)}
-        return self._source.draws(variables, self._coords(), **attrs)
+        result = self._source.draws(variables, self._coords(), **attrs)
+        return vetted(result, "hyperparameters' chains", "Raise draws.", list(self._mode))
 
     def _continue(
         self, chain: Callable[[int], Array], rng: np.random.Generator, count: int
@@ -119,20 +119,36 @@ class HierarchicalPosterior(Posterior):
         )
 
     def log_marginal_likelihood(self) -> float:
-        """Return log p(Y), with the hyperparameters integrated out numerically to about 0.01."""
+        """Return log p(Y), with the hyperparameters integrated out numerically, to 0.01 to 0.04."""
         return self._log_marginal
 
     def _point(self, B: Array, Sigma: Array) -> Variables:
         return self._variables(B, Sigma) | {k: ((), np.array(x)) for k, x in self._mode.items()}
 
+    @cached_property
+    def _quadrature(self) -> tuple[float, float]:
+        """A second value of log p(Y) and its standard error, by which to check the first."""
+        evidence = self._evidence
+        return quadrature.log_integral(evidence.log_joint, evidence.family.bounds, self._peaks)
+
+    def _marginal_error(self) -> float:
+        # Four times the 0.01 that log_marginal_likelihood promises, and the quadrature's share.
+        error = self._quadrature[1]
+        return 0.04 + 5 * error if error < 0.05 else np.inf
+
     def _probes(self, count: int, rng: np.random.Generator) -> Probes:
         def probe(theta: Array, B: Array, Sigma: Array) -> tuple[dict[str, Array], float]:
             named = self._named(theta)
-            marginal = self._evidence.log_joint(theta[None])[0] - self._log_marginal
+            marginal = self._evidence.log_joint(theta[None])[0] - self._quadrature[0]
             point = {"B": B, "Sigma": Sigma} | {name: np.array(x) for name, x in named.items()}
             return point, float(marginal + self.at(**named).logpdf(B, Sigma))
 
         thetas, paths = self._sampler.chain(rng)(5 * count)[::5], self._system.paths(count, rng)
+        # A chain may stand still, and a probe that does not move tests nothing.
+        lower, upper = self._evidence.family.bounds
+        for i in np.flatnonzero((np.diff(thetas, axis=0) == 0).all(axis=1)) + 1:
+            near = np.maximum(lower, thetas[i] / 1.5), np.minimum(upper, thetas[i] * 1.5)
+            thetas[i] = rng.uniform(*near)
         probes = {block: [probe(thetas[0], *x) for x in path] for block, path in paths.items()}
         return probes | {"hyperparameters": [probe(x, *paths["Sigma"][0]) for x in thetas]}
 

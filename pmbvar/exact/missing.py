@@ -11,6 +11,7 @@ import xarray as xr
 from pmbvar.core import checks, compat, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.conjugate import Guess
+from pmbvar.core.diagnostics import vetted
 from pmbvar.core.linalg import log_det
 from pmbvar.data import container
 from pmbvar.data.container import Source, Variables
@@ -18,8 +19,8 @@ from pmbvar.data.gaps import CELL_DIMS
 from pmbvar.exact import gibbs, modes
 from pmbvar.exact.augmented import Augmented
 from pmbvar.exact.constrained import restricted_variables
-from pmbvar.exact.mixing import diagnose
 from pmbvar.exact.posterior import Posterior, Probes
+from pmbvar.exact.propositions import factor_paths
 from pmbvar.exact.system import System
 
 
@@ -65,11 +66,11 @@ class MissingDataPosterior(Posterior):
         rng, attrs = checks.recorded_generator(random_seed)
         with progress.bar("Gibbs sampling", chains * (tune + draws), progressbar) as advance:
             result = gibbs.run(self._model, shape, tune, stable, rng, advance)
-        remedy = ", as they do when much is missing. Raise draws and tune."
-        attrs |= diagnose(result[:3], "Gibbs chains", remedy) | {"tuning_steps": tune}
+        attrs["tuning_steps"] = tune
         if stable:
             attrs["acceptance_rate"] = result.acceptance_rate
-        return self._contained(result, **attrs)
+        remedy = "That happens when much is missing. Raise draws and tune."
+        return vetted(self._contained(result, **attrs), "Gibbs chains", remedy)
 
     def _contained(self, chains: gibbs.Chains, **attrs: Any) -> compat.Draws:
         variables = self._variables(chains.B, chains.Sigma) | {"missing": (CELL_DIMS, chains.cells)}
@@ -202,6 +203,8 @@ class MissingDataPosterior(Posterior):
             probe(*mode, z, log_det(root) - np.square(root @ (z - law.mean)).sum() / 2)
             for z in (law.draw(rng) for _ in range(count))
         ]
+        for block, path in factor_paths(given, count, rng).items():
+            probes[block] = [probe(B, Sigma, cells, given.logpdf(B, Sigma)) for B, Sigma in path]
         return probes
 
     def _facts(self) -> list[str]:

@@ -16,6 +16,7 @@ from pmbvar.core import checks
 from pmbvar.core.hyperprior import Gamma
 from pmbvar.core.linalg import symmetric_root
 from pmbvar.mcmc import kernels
+from pmbvar.mcmc.printing import written
 from pmbvar.mcmc.transforms import AffineTransform, CoefficientTransform, CovarianceTransform
 
 
@@ -119,9 +120,11 @@ def inverse_wishart(
             "class_name": "ImproperCovariance",
         }
     methods["support_point"] = lambda *_: pt.as_tensor(transform.C @ transform.C.T)
-    return pm.CustomDist(
+    Sigma = pm.CustomDist(
         name, np.float64(df), scale, **methods, default_transform=transform, dims=dims
     )
+    law = f"{'Improper' * (not proper)}InverseWishart(df={df:.4g}, scale={{prior_scale}})"
+    return written(Sigma, law, prior_scale=scale if proper or np.any(scale) else 0)
 
 
 def truncated_gamma(name: str, law: Gamma, start: float) -> TensorVariable:
@@ -137,7 +140,7 @@ def truncated_gamma(name: str, law: Gamma, start: float) -> TensorVariable:
         ends = special.gammainc(shape, lower / scale), special.gammainc(shape, upper / scale)
         return scale * special.gammaincinv(shape, rng.uniform(*ends, size))
 
-    return pm.CustomDist(
+    variable = pm.CustomDist(
         name,
         np.float64(law.shape),
         np.float64(law.scale),
@@ -149,6 +152,7 @@ def truncated_gamma(name: str, law: Gamma, start: float) -> TensorVariable:
             np.float64(lower), np.float64(upper)
         ),
     )
+    return written(variable, f"Gamma(mode={law.mode:g}, sd={law.sd:g}) on [{lower:g}, {upper:g}]")
 
 
 def coefficients(
@@ -190,7 +194,7 @@ def coefficients(
     def start(rv: Any, size: Any, *parameters: Any) -> TensorVariable:
         return transform.backward(pt.zeros_like(transform.centre), *parameters)
 
-    return pm.CustomDist(
+    B = pm.CustomDist(
         name,
         np.float64(rows),
         location,
@@ -205,6 +209,14 @@ def coefficients(
         default_transform=transform,
         dims=dims,
     )
+    law = "MatrixNormal(mean={prior_location}, row_precision={prior_precision}, column_cov={cov})"
+    return written(
+        B,
+        "Improper" * (not proper) + law if rows else "Flat()",
+        prior_location=mean(location, *conditions),
+        prior_precision=root,
+        cov=Sigma,
+    )
 
 
 def latent(name: str, transform: AffineTransform, dims: Any) -> TensorVariable:
@@ -216,7 +228,7 @@ def latent(name: str, transform: AffineTransform, dims: Any) -> TensorVariable:
             "'Sigma'], or use a stretch of complete data."
         )
 
-    return pm.CustomDist(
+    cells = pm.CustomDist(
         name,
         transform.centre,
         random=refuse,
@@ -227,6 +239,7 @@ def latent(name: str, transform: AffineTransform, dims: Any) -> TensorVariable:
         default_transform=transform,
         dims=dims,
     )
+    return written(cells, "Flat()")
 
 
 def normal_rows(name: str, mean: Any, Sigma: Any, scale: Any, **kwargs: Any) -> TensorVariable:
@@ -242,7 +255,7 @@ def normal_rows(name: str, mean: Any, Sigma: Any, scale: Any, **kwargs: Any) -> 
     def logp(value: Any, mean: Any, Sigma: Any, scale: Any) -> TensorVariable:
         return kernels.normal_rows(value - mean, _unpadded(Sigma), scale)
 
-    return pm.CustomDist(
+    rows = pm.CustomDist(
         name,
         mean,
         Sigma,
@@ -254,6 +267,9 @@ def normal_rows(name: str, mean: Any, Sigma: Any, scale: Any, **kwargs: Any) -> 
         class_name="MvNormal",
         **kwargs,
     )
+    scaled = isinstance(scale, TensorVariable) or np.any(scale != 1)
+    law = f"MvNormal(mean=X @ B, cov={'{volatility}**2 * ' * bool(scaled)}{{cov}})"
+    return written(rows, law, volatility=scale, cov=Sigma)
 
 
 def _unpadded(Sigma: TensorVariable) -> TensorVariable:

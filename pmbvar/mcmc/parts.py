@@ -1,7 +1,6 @@
 """The parts of a model that do not depend on the prior: its data and its likelihood."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
@@ -11,12 +10,10 @@ from pmbvar.core.conjugate import Guess
 from pmbvar.data import container
 from pmbvar.data.container import Source, Variables
 from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.data.var import Autoregression, require_autoregression
+from pmbvar.data.var import require_autoregression
 from pmbvar.mcmc.distributions import normal_rows
 from pmbvar.mcmc.missing import add_gappy_likelihood
-
-# For each model of data with gaps: the data, and a guess by which to whiten the missing values.
-_gaps: WeakKeyDictionary[pm.Model, tuple[Autoregression, Any]] = WeakKeyDictionary()
+from pmbvar.mcmc.model import DataModel
 
 
 def base_model(var: LinearModel) -> pm.Model:
@@ -25,20 +22,21 @@ def base_model(var: LinearModel) -> pm.Model:
     ``model["Y"]`` has dims (time, series) and ``model["X"]`` (time, regressor). Give it `B`
     with dims (regressor, equation) and `Sigma` with dims (equation, equation_bis), and `irf`
     and `forecast` will work on its draws. With missing data there is no X or Y, and the
-    likelihood must be `add_likelihood`.
+    likelihood must be `add_likelihood`. A `pm.MvNormal` with mean X B and covariance Sigma is
+    recognised as the usual likelihood, so that `forecast` knows its errors.
 
     Examples
     --------
     >>> with bv.base_model(var) as model:
     ...     B, Sigma = bv.Minnesota().add_parameters(var)
-    ...     pm.MvStudentT("y", nu=5, mu=model["X"] @ B, scale=Sigma, observed=model["Y"])
+    ...     pm.MvNormal("y", model["X"] @ B, Sigma, observed=model["Y"])
     """
-    with pm.Model(coords=container.data_coords(require_model(var)), model=None) as model:
+    with DataModel(require_model(var)) as model:
         add_data(container.data_variables(var))
         if var._complete:
             add_data({"X": (("time", "regressor"), var.X), "Y": (container.Y_DIMS, var.Y)})
         else:
-            _gaps[model] = require_autoregression(var, "Imputing missing values"), None
+            require_autoregression(var, "Imputing missing values")
     return model
 
 
@@ -57,13 +55,13 @@ def add_likelihood(
         that the VAR has. `forecast` then needs your errors, as `shocks`.
     """
     model = open_model("add_likelihood")
-    if model in _gaps and volatility is not None:
+    gappy = isinstance(model, DataModel) and "X" not in model.named_vars
+    if gappy and volatility is not None:
         raise ValueError("volatility needs complete data. Use a stretch without missing values.")
     if volatility is None:
         add_data({container.GAUSSIAN: ((), np.ones(()))})
-    if model in _gaps:
-        var, guess = _gaps[model]
-        return add_gappy_likelihood(var, B, Sigma, guess)
+    if gappy:
+        return add_gappy_likelihood(model.var, B, Sigma, model.missing_guess)
     scale = model["volatility"] if _has_data(model, "volatility") else np.float64(1)
     scale = scale if volatility is None else scale * volatility
     return normal_rows(
@@ -100,7 +98,6 @@ def add_source(source: Source, guess: Guess) -> None:
             f"The open model does not hold the data that {source.prior} was given. Open it with "
             f"base_model(prior.posterior(var).var), which also leaves out any training sample."
         )
-    if model in _gaps:
-        _gaps[model] = _gaps[model][0], guess.missing
+    model.missing_guess = guess.missing
     model.add_coords(source.coords | {container.PRIOR: [source.settings]})
     add_data(container.PRIOR_VARIABLE)

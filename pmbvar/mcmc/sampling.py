@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,8 +15,16 @@ from pymc.backends.arviz import find_constants, find_observations
 from pmbvar.core import blas, checks, compat, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import thread_count
+from pmbvar.core.diagnostics import vetted
 from pmbvar.mcmc.compiler import Compiled
 from pmbvar.mcmc.interpreter import no_compiler, require_pymc_model
+
+_STANDARD_NAMES = {
+    "lp": "logp",
+    "tree_depth": "depth",
+    "acceptance_rate": "mean_tree_accept",
+    "reached_max_treedepth": "maxdepth_reached",
+}
 
 
 def sample(
@@ -54,6 +61,12 @@ def sample(
     Returns
     -------
     What the installed `pm.sample` returns: an InferenceData or a DataTree.
+
+    Warns
+    -----
+    UserWarning
+        With the remedy, if there are divergences, trees of the maximum depth or chains that
+        disagree. `diagnose` gives the full report.
     """
     require_pymc_model(model)
     rng, attrs = checks.recorded_generator(random_seed)
@@ -83,12 +96,6 @@ def sample(
     positions, stats = trace["posterior"]["position"].values, trace["sample_stats"]
     if positions.shape[:2] != (chains, draws) or np.isnan(positions).any():
         raise KeyboardInterrupt  # nutpie swallows it, and returns chains of unequal lengths
-    if divergences := int(stats["diverging"].sum()):
-        warnings.warn(
-            f"{divergences} of {chains * draws} draws ended in a divergence, so the draws may be "
-            f"biased. Raise target_accept or tune.",
-            stacklevel=2,
-        )
 
     compiled.verify(positions[:, -1])
     posterior = _labelled(model, compiled.record(positions), ("chain", "draw"))
@@ -100,11 +107,19 @@ def sample(
     with no_compiler():
         groups = {
             "posterior": posterior,
-            "sample_stats": stats.drop_dims("unconstrained_parameter", errors="ignore"),
+            "sample_stats": _with_standard_names(stats),
             "observed_data": _labelled(model, find_observations(model)),
             "constant_data": _labelled(model, find_constants(model)),
         }
-    return compat.container({name: group for name, group in groups.items() if group.data_vars})
+    result = compat.container({name: group for name, group in groups.items() if group.data_vars})
+    remedy = "Raise tune and draws; in a VAR of your own, give B and Sigma a Whitening."
+    return vetted(result, "NUTS chains", remedy, [variable.name for variable in model.free_RVs])
+
+
+def _with_standard_names(stats: xr.Dataset) -> xr.Dataset:
+    """Return nutpie's statistics, under ArviZ's names as well as its own."""
+    stats = stats.drop_dims("unconstrained_parameter", errors="ignore")
+    return stats.assign({name: stats[own] for name, own in _STANDARD_NAMES.items()})
 
 
 def _nutpie_model(compiled: Compiled) -> Any:

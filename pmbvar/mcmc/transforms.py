@@ -16,6 +16,11 @@ from pmbvar.core.checks import Array
 from pmbvar.mcmc import kernels
 
 
+def _is_zero(matrix: TensorVariable) -> TensorVariable:
+    """Tell whether this is where `pm.Flat` starts, so that a chain can start at the centre."""
+    return pt.eq(matrix, 0).all(axis=(-2, -1))
+
+
 class CovarianceTransform(Transform):
     """Sigma = (C A)(C A)', with A lower triangular and the logs of its diagonal free.
 
@@ -44,7 +49,7 @@ class CovarianceTransform(Transform):
         A = kernels.factor(inverse @ value @ inverse.mT)
         entries = A.reshape((*tuple(value.shape)[:-2], n * n))[..., self.entries]
         free = pt.concatenate([pt.log(entries[..., :n]), entries[..., n:]], axis=-1)
-        return free / self.step
+        return pt.switch(_is_zero(value)[..., None], 0.0, free / self.step)
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         # A -> A A' has Jacobian 2^n prod A_ii^(n - i), counting i from 0; the logs add one more.
@@ -99,6 +104,59 @@ class CoefficientTransform(Transform):
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         (k, n), (_, spread, L) = self.centre.type.shape, self._frame(inputs)
         return n * kernels.log_diagonal(spread) + k * kernels.log_diagonal(L)
+
+
+class PlainTransform(CoefficientTransform):
+    """For PyMC's own distributions. Without L it follows a `pm.MatrixNormal`'s column covariance.
+
+    Which of the two it does must not depend on the graph, which PyMC rewrites between its uses.
+    """
+
+    def __init__(self, centre: Array, spread: Array, L: Array | None = None) -> None:
+        super().__init__(centre, spread, None, L)
+
+    def _frame(self, inputs: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+        if self.L is not None:
+            return self.centre, self.spread, self.L
+        # The inputs are the generator, the size, the mean and the two Cholesky factors.
+        if len(inputs) != 5:
+            raise TypeError("This transform is for a pm.MatrixNormal. For others use whitening.B.")
+        return self.centre, self.spread, inputs[-1] * np.tri(self.centre.type.shape[1])
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.switch(_is_zero(value)[..., None, None], 0.0, super().forward(value, *inputs))
+
+
+class ShrinkageTransform(Transform):
+    """For a `pm.Normal` B whose standard deviations are random, as under the horseshoe.
+
+    Each equation is whitened by its own posterior given them, which has the precision
+    root' root / variance_i + diag(sd_i^-2). In fixed coordinates they would make a funnel.
+    """
+
+    name = "whitened"
+    ndim_supp = 2
+
+    def __init__(self, centre: Array, root: Array, variances: Array) -> None:
+        self.centre, self.precision = centre, root.T @ root / variances[:, None, None]
+
+    def _frame(self, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
+        """Return the prior's whitened pull on each equation, and its upper precision root."""
+        mean, sd = (pt.broadcast_to(x, self.centre.shape) for x in inputs[-2:])
+        L = kernels.factor(self.precision + sd.T[..., None] ** -2 * np.eye(len(self.centre)))
+        pull = pt.linalg.solve_triangular(L, ((mean - self.centre) / sd**2).T, lower=True, b_ndim=1)
+        return pull, L.mT
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        pull, root = self._frame(inputs)
+        return self.centre + pt.linalg.solve_triangular(root, pull + value.T, b_ndim=1).T
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        pull, root = self._frame(inputs)
+        return ((root @ (value - self.centre).T[..., None])[..., 0] - pull).T
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return -kernels.log_diagonal(self._frame(inputs)[1]).sum()
 
 
 class AffineTransform(Transform):

@@ -1,13 +1,22 @@
 """The constants of the whitening transforms, from a guess at the posterior."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Guess
-from pmbvar.core.linalg import invert_upper
-from pmbvar.mcmc.transforms import CoefficientTransform, CovarianceTransform
+from pmbvar.core.linalg import first_dependency, invert_upper, solve_upper, triangular_root
+from pmbvar.data import frames
+from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.mcmc.transforms import (
+    CoefficientTransform,
+    CovarianceTransform,
+    PlainTransform,
+    ShrinkageTransform,
+)
 
 
 class Whitening:
@@ -17,7 +26,7 @@ class Whitening:
 
     where B_hat is the location of `posterior`, R'R its precision and C C' its scale / df. NUTS
     then moves in Z and A. This is only a change of variables: a posterior that is far from your
-    model's costs speed, and cannot change the answer.
+    model's costs speed, and cannot change the answer. `Whitening.from_data` needs no posterior.
 
     Parameters
     ----------
@@ -28,18 +37,104 @@ class Whitening:
     ----------
     B, Sigma
         Pass them as `default_transform` to a (k, n) variable on the real line, and to an
-        `InverseWishart`.
+        `InverseWishart` or a `pm.Flat` (n, n) variable.
+    B_given_Sigma, B_shrunk
+        From `from_data`, and better than B where they apply. The first is for a `pm.MatrixNormal`
+        whose column covariance is Sigma, and the second for a `pm.Normal` with any sd.
+    B_free, B_other
+        From `from_data` with restrictions, in place of those: for two `pm.MatrixNormal`, the free
+        coefficients of the first equation, (free, 1), and the other equations, (k, n - 1).
     """
+
+    B: CoefficientTransform
+    B_given_Sigma: CoefficientTransform
+    B_shrunk: ShrinkageTransform
+    B_free: CoefficientTransform
+    B_other: CoefficientTransform
+    Sigma: CovarianceTransform
 
     def __init__(self, posterior: Any) -> None:
         guess = posterior._guess() if hasattr(posterior, "_guess") else None
         if guess is None or len(guess.blocks) > 1 or guess.blocks[0].basis is not None:
             raise TypeError(
                 "Whitening takes an unconstrained closed-form posterior, such as "
-                "Minnesota().posterior(var)."
+                "Minnesota().posterior(var). See also Whitening.from_data(var)."
             )
         self.B = coefficient_transform(guess, 0, np.linalg.cholesky(guess.covariance))
         self.Sigma = covariance_transform(guess)
+
+    @classmethod
+    def from_data(
+        cls,
+        var: LinearModel,
+        *,
+        rows: tuple[Any, Any] | None = None,
+        restrictions: Mapping[str, float] | None = None,
+    ) -> Self:
+        """Whiten by least squares on the data, with no help from any prior of the library.
+
+        Parameters
+        ----------
+        var : VAR
+        rows : (X, Y), optional
+            Artificial observations, (r, k) and (r, n), that resemble your prior. A normal prior
+            with row standard deviations `sd` is ``(np.diag(1 / sd), mean / sd[:, None])``.
+        restrictions : dict, optional
+            The values of the fixed coefficients of the first equation, by regressor.
+        """
+        frames.require_complete(require_model(var).data, "data", "Whiten by a posterior instead.")
+        table = np.hstack([var.X, var.Y]) / var.volatility[:, None]
+        k, n = len(var.regressors), len(var.series)
+        table = np.vstack([table, _checked_rows(rows, k, n)])
+        root, df = triangular_root(table), max(len(table) - k, 1)
+        if len(table) <= k or (columns := first_dependency(root[:k, :k])):
+            cause = f"{len(table)} observations are too few for {k} regressors."
+            if len(table) > k:
+                cause = frames.collinearity([var.regressors[j] for j in columns])
+            raise ValueError(f"Least squares fails: {cause} Use fewer lags, or a proper prior.")
+        B = solve_upper(root[:k, :k], root[:k, k:])
+
+        whitening = cls.__new__(cls)
+        if restrictions is None:
+            C = _factor(table[:, k:] - table[:, :k] @ B, df)
+            whitening.B = PlainTransform(B, invert_upper(root[:k, :k]), C)
+            whitening.B_given_Sigma = PlainTransform(B, invert_upper(root[:k, :k]))
+            whitening.B_shrunk = ShrinkageTransform(B, root[:k, :k], np.square(C).sum(axis=1))
+        else:
+            fixed = checks.positions("restrictions", restrictions, var.regressors)
+            values = [checks.number(f"restrictions[{j!r}]", x) for j, x in restrictions.items()]
+            free = [j for j in range(k) if j not in fixed]
+            target = table[:, k] - table[:, fixed] @ values
+            first, f = triangular_root(np.column_stack([table[:, free], target])), len(free)
+            b = solve_upper(first[:f, :f], first[:f, f:])
+            # The others inherit the first equation's misfit, times their slope on its errors.
+            errors = table[:, k:] - table[:, :k] @ B
+            slope = errors[:, :1].T @ errors[:, 1:] / (errors[:, 0] @ errors[:, 0])
+            misfit = -B[:, :1]
+            misfit[fixed, 0] += values
+            misfit[free] += b
+            B = B + misfit @ np.column_stack([[1.0], slope])
+            C = _factor(table[:, k:] - table[:, :k] @ B, df)
+            whitening.B_free = PlainTransform(b, invert_upper(first[:f, :f]))
+            whitening.B_other = PlainTransform(B[:, 1:], invert_upper(root[:k, :k]))
+        whitening.Sigma = CovarianceTransform(C, df**-0.5)
+        return whitening
+
+
+def _checked_rows(rows: Any, k: int, n: int) -> Array:
+    if rows is None:
+        return np.empty((0, k + n))
+    parts = [checks.finite_array("rows", x) for x in rows] if isinstance(rows, tuple) else []
+    if [x.shape[1:] for x in parts] != [(k,), (n,)] or len(parts[0]) != len(parts[1]):
+        raise ValueError(f"rows must be a pair (X, Y) of shapes (r, {k}) and (r, {n}).")
+    return np.hstack(parts)
+
+
+def _factor(errors: Array, df: int) -> Array:
+    """Return the lower factor of the errors' covariance, made definite if they are very few."""
+    if df < errors.shape[1]:
+        errors = np.vstack([errors, np.diag(np.linalg.norm(errors, axis=0))])
+    return triangular_root(errors).T / np.sqrt(df)
 
 
 def covariance_transform(guess: Guess) -> CovarianceTransform:

@@ -5,15 +5,15 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks
+from pmbvar.core import checks, per_series
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.per_series import PerSeries
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
-from pmbvar.priors import dummy_rows, series_settings
+from pmbvar.priors import dummy_rows
 from pmbvar.priors.dummy_rows import Rows
 from pmbvar.priors.minnesota import MinnesotaSettings
-from pmbvar.priors.series_settings import PerSeries
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +53,7 @@ class DummyObservations(MinnesotaSettings):
             if getattr(self, name) is not None:
                 self._store(**{name: checks.number(name, getattr(self, name), above=0)})
         if self.initial_mean is not None:
-            self._store(initial_mean=series_settings.checked("initial_mean", self.initial_mean))
+            self._store(initial_mean=per_series.checked("initial_mean", self.initial_mean))
 
     def rows(self, var: LinearModel) -> pd.DataFrame:
         """Return the dummy observations: ``rows["Y"]`` and ``rows["X"]``, labelled by belief."""
@@ -73,7 +73,7 @@ class DummyObservations(MinnesotaSettings):
         if (soc := self.sum_of_coefficients) is not None:
             rows.append(dummy_rows.sum_of_coefficients_rows(var, self._levels(var) / soc))
         if (sur := self.single_unit_root) is not None:
-            level, others = self._levels(var) / sur, var._initial_terms() / sur
+            level, others = self._levels(var) / sur, var.initial_terms / sur
             rows.append(dummy_rows.single_unit_root_row(var, level, others))
         return rows
 
@@ -84,7 +84,7 @@ class DummyObservations(MinnesotaSettings):
             seen = series.iloc[: var.lags].dropna()
             return float((seen if len(seen) else series.dropna().iloc[:1]).mean())
 
-        return series_settings.expand("initial_mean", self.initial_mean, var.series, initial)
+        return per_series.expand("initial_mean", self.initial_mean, var.series, initial)
 
     def _conjugate(self, var: LinearModel) -> Conjugate:
         var = require_autoregression(var, "DummyObservations")

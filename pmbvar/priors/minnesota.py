@@ -4,14 +4,14 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from pmbvar.core import checks
+from pmbvar.core import checks, per_series
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.per_series import PerSeries
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
-from pmbvar.priors import series_settings
 from pmbvar.priors.base import ConjugatePrior
-from pmbvar.priors.series_settings import PerSeries
+from pmbvar.priors.residual_variance import residual_variance
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +30,7 @@ class MinnesotaSettings(ConjugatePrior):
         self._store(
             tightness=checks.number("tightness", self.tightness, above=0),
             decay=checks.number("decay", self.decay, at_least=0),
-            own_lag=series_settings.checked("own_lag", self.own_lag),
+            own_lag=per_series.checked("own_lag", self.own_lag),
             const_var=checks.number("const_var", self.const_var, above=0),
             df=None if self.df is None else checks.number("df", self.df),
         )
@@ -39,20 +39,20 @@ class MinnesotaSettings(ConjugatePrior):
                 "residual_variance, if it is not numbers,", self.residual_variance, ["ar1"]
             )
         elif self.residual_variance is not None:
-            variance = series_settings.checked("residual_variance", self.residual_variance, above=0)
+            variance = per_series.checked("residual_variance", self.residual_variance, above=0)
             self._store(residual_variance=variance)
 
     def _own_lags(self, var: Autoregression) -> Array:
-        return series_settings.expand("own_lag", self.own_lag, var.series, lambda i: 1.0)
+        return per_series.expand("own_lag", self.own_lag, var.series, lambda i: 1.0)
 
     def _variances(self, var: Autoregression) -> Array:
         given = self.residual_variance
         order, given = (1, None) if isinstance(given, str) else (var.lags, given)
-        return series_settings.expand(
+        return per_series.expand(
             "residual_variance",
             given,
             var.series,
-            lambda i: series_settings.residual_variance(var, i, order),
+            lambda i: residual_variance(var, i, order),
         )
 
     def _lag_weights(self, var: Autoregression) -> Array:

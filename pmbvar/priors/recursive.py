@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import blas, checks
+from pmbvar.core import blas, checks, per_series
 from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.per_series import PerSeries
 from pmbvar.data import frames
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.exact import recursive
 from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.recursive import Beliefs, RecursivePosterior
-from pmbvar.priors import series_settings
 from pmbvar.priors.base import Prior
-from pmbvar.priors.series_settings import PerSeries
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -101,13 +100,13 @@ class Recursive(RecursivePrior):
             elif value is not None:
                 self._store(**{name: checks.number(f"{name}, if it is not a list,", value)})
         self._store(
-            **{name: series_settings.checked(name, getattr(self, name)) for name in ("c0", "d0")}
+            **{name: per_series.checked(name, getattr(self, name)) for name in ("c0", "d0")}
         )
 
     def _beliefs(self, var: LinearModel) -> Beliefs:
         k, n = len(var.regressors), len(var.series)
-        c0 = series_settings.expand("c0", self.c0, var.series, lambda i: -2.0)
-        d0 = series_settings.expand("d0", self.d0, var.series, lambda i: 0.0)
+        c0 = per_series.expand("c0", self.c0, var.series, lambda i: -2.0)
+        d0 = per_series.expand("d0", self.d0, var.series, lambda i: 0.0)
         checks.number("d0", d0.min(), at_least=0)
         priors = []
         for i in range(n):

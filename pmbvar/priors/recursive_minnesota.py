@@ -6,12 +6,12 @@ import numpy as np
 
 from pmbvar.core import checks
 from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.per_series import PerSeries
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import VAR
 from pmbvar.exact.recursive import Beliefs
 from pmbvar.priors.minnesota import Minnesota
 from pmbvar.priors.recursive import RecursivePrior
-from pmbvar.priors.series_settings import PerSeries
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks
+from pmbvar.core import checks, per_series
 from pmbvar.core.checks import Array
+from pmbvar.core.per_series import FrozenDict
 from pmbvar.core.restriction import Restriction
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import require_autoregression
-from pmbvar.priors import series_settings
-from pmbvar.priors.series_settings import FrozenDict
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def checked(restrictions: Any) -> Any:
         if not len(restrictions):
             raise ValueError("restrictions is empty. Name a regressor, or use the prior by itself.")
         return FrozenDict(
-            (str(name), series_settings.checked(f"restrictions[{name!r}]", value))
+            (str(name), per_series.checked(f"restrictions[{name!r}]", value))
             for name, value in restrictions.items()
         )
     if not isinstance(restrictions, tuple | list) or len(restrictions) != 2:
@@ -123,4 +122,4 @@ def _values(regressor: str, value: Any, equations: list[str]) -> Array:
     def unset(i: int) -> float:
         raise ValueError(f"restrictions[{regressor!r}] has no value for {equations[i]!r}.")
 
-    return series_settings.expand(f"restrictions[{regressor!r}]", value, equations, unset)
+    return per_series.expand(f"restrictions[{regressor!r}]", value, equations, unset)

@@ -90,7 +90,7 @@ class Sims(ConjugatePrior):
             dummy_rows.covariance_rows(var, sigma, self.omega),
         ]
         if self.lambda_:
-            terms = max(self.lambda_, 0) * var._initial_terms()
+            terms = max(self.lambda_, 0) * var.initial_terms
             rows.append(dummy_rows.single_unit_root_row(var, abs(self.lambda_) * ybar, terms))
         if self.mu:
             rows.append(dummy_rows.sum_of_coefficients_rows(var, self.mu * ybar))

@@ -1,0 +1,29 @@
+"""Keeping the stable draws of any sampler."""
+
+import numpy as np
+
+from pmbvar.analysis.fitted import Fitted
+from pmbvar.core import compat
+from pmbvar.core.dynamics import is_stable
+
+
+def stable_only(draws: compat.Draws, *, group: str | None = None) -> compat.Draws:
+    """Return the draws whose roots all lie inside the unit circle.
+
+    They come from the posterior under the same prior cut off at stability. This does for NUTS what
+    ``stable=True`` does for the other samplers. Every chain is cut to the length of the shortest,
+    and the share of stable draws is ``result.posterior.attrs["acceptance_rate"]``.
+    """
+    fitted = Fitted.read(draws, group, "stable_only")
+    stable = is_stable(fitted.var._lag_matrices(fitted.B)).reshape(fitted.shape)
+    if not (length := int(stable.sum(axis=1).min())):
+        raise ValueError(
+            f"Only {stable.sum()} of {stable.size:,} draws are stable, and some chain has none. "
+            f"Take more draws, or difference the trending series."
+        )
+    numbers = np.arange(stable.size).reshape(stable.shape)
+    kept = fitted.resampled(
+        np.array([x[ok][:length] for x, ok in zip(numbers, stable, strict=True)])
+    )
+    kept.parameters.attrs["acceptance_rate"] = float(stable.mean())
+    return compat.container(kept.groups)
