@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis.conditions import correction, targets
+from pmbvar.analysis.conditions import correction
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.targets import targets
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
