@@ -1,37 +1,81 @@
 """A user's `conditions`, laid out on the forecast's dates and series."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar, frames
+from pmbvar.data import calendar, frames, matching, tables
 
 
 def targets(conditions: Any, series: tuple[str, ...], dates: pd.Index) -> Array:
     """Return the conditions as (steps, n), with NaN where the forecast is free."""
-    frame = frames.numeric_frame(conditions, "conditions", "y")
-    if frames.has_names(conditions):
-        checks.positions("conditions", frame.columns, series)
-    elif frame.shape[1] == len(series):
-        frame.columns = list(series)
-    else:
+    goal = np.full((len(dates), len(series)), np.nan)
+    parts, held = _parts(conditions)
+    named = np.zeros(len(dates), dtype=bool)
+    for part in parts:
+        table = frames.numeric_table(part, "conditions", "y")
+        rows, values = _rows(table.frame, dates)
+        goal[np.ix_(rows, _columns(table, series))] = values
+        named[rows] = True
+    for name, value in held.items():
+        free = value is None or pd.isna(value)
+        level = np.nan if free else checks.number(f"conditions[{name!r}]", value)
+        goal[named, checks.positions("conditions", [name], series)[0]] = level
+    return goal
+
+
+def _parts(conditions: Any) -> tuple[list[Any], dict[Any, Any]]:
+    """Split a dict into a table for each series, since each may have its own length or dates.
+
+    A single number among them comes back apart: it holds at every date that the others name.
+    """
+    if isinstance(conditions, xr.DataArray):
+        selected = conditions.coords.get("series")
+        if selected is not None and not selected.ndim:
+            conditions = conditions.rename(selected.item())
+    if not isinstance(conditions, Mapping) or isinstance(conditions, xr.Dataset):
+        return [conditions], {}
+    if twice := checks.repeated(map(str, conditions)):
+        raise ValueError(f"conditions names {checks.listing(twice)} twice; give each once.")
+    columns = {name: tables.column(x, name, "conditions") for name, x in conditions.items()}
+    held = {name: x for name, x in columns.items() if tables.is_single(x)}
+    paths = [{name: x} for name, x in columns.items() if name not in held and len(x)]
+    if not paths or any(
+        isinstance(x, np.ndarray) and tables.are_dates(pd.Index(x)) for x in columns.values()
+    ):
+        return [conditions], {}
+    return paths, held
+
+
+def _columns(table: tables.Table, series: tuple[str, ...]) -> list[int]:
+    if table.named:
+        return checks.positions("conditions", table.frame.columns, series)
+    if table.frame.shape[1] != len(series):
         raise ValueError(
-            f"conditions has {frame.shape[1]} columns and no names. Name the columns, or give one "
-            f"for each of {checks.listing(series)}."
+            f"conditions has {table.frame.shape[1]} columns and no names. Name the columns, or "
+            f"give one for each of {checks.listing(series)}."
         )
-    if frames.is_numbered(frame.index):
+    return list(range(len(series)))
+
+
+def _rows(frame: pd.DataFrame, dates: pd.Index) -> tuple[Array, Array]:
+    """Return the steps that `frame` speaks of, and its values at them."""
+    if tables.is_numbered(frame.index):
         if len(frame) > len(dates):
             raise ValueError(
                 f"conditions has {len(frame)} rows for {len(dates)} steps. Cut it, or raise steps."
             )
-        frame.index = dates[: len(frame)]
-    else:
-        frame.index = calendar.comparable(frame.index, dates, "conditions")
-    if outside := [date for date in frame.dropna(how="all").index if date not in dates]:
+        return np.arange(len(frame)), frame.to_numpy()
+    frame = frames.without_blank_rows(frame)
+    rows = matching.locate(frame.index, dates, "conditions")
+    if len(outside := frame.index[rows == matching.OUTSIDE]):
         raise ValueError(
             f"conditions has a value at {calendar.label(outside[0])}, outside the forecast, "
             f"{calendar.label(dates[0])} to {calendar.label(dates[-1])}. Remove it, or raise steps."
         )
-    return frame.reindex(index=dates, columns=list(series)).to_numpy()
+    return rows, frame.to_numpy()

@@ -10,14 +10,35 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | None
 
 
+def scalar(value: Any) -> Any:
+    """Return a NumPy or Arrow scalar, or an array with no dimensions, as Python's own value.
+
+    Anything else comes back as it is.
+    """
+    if hasattr(type(value), "as_py"):
+        return value.as_py()
+    if getattr(value, "shape", None) != () or not hasattr(value, "item"):
+        return value
+    if np.ma.is_masked(value):
+        return math.nan
+    array = np.asarray(value)
+    if array.dtype.kind in "Mm":  # item() would give a count of nanoseconds
+        if getattr(value.dtype, "tz", None) is not None:
+            return pd.Timestamp(array[()], tz="UTC").tz_convert(value.dtype.tz)
+        return (pd.Timestamp if array.dtype.kind == "M" else pd.Timedelta)(array[()])
+    return array.item()
+
+
 def integer(name: str, value: object, minimum: int) -> int:
     """Return `value` if it is a whole number of at least `minimum`."""
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     if int(value) < minimum:
@@ -29,8 +50,7 @@ def number(
     name: str, value: object, *, above: float | None = None, at_least: float | None = None
 ) -> float:
     """Return `value` if it is a finite number within the bounds."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     result = float(value)
@@ -53,13 +73,15 @@ def probability(name: str, value: object) -> float:
 
 def flag(name: str, value: object) -> bool:
     """Return `value` if it is True or False."""
-    if not isinstance(value, bool | np.bool_):
+    value = scalar(value)
+    if not isinstance(value, bool):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
 def choice(name: str, value: object, options: Sequence[str]) -> str:
     """Return `value` if it is one of `options`."""
+    value = scalar(value)
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {listing(options)}, not {value!r}.")
     return value
@@ -107,8 +129,9 @@ def positions(argument: str, wanted: Any, known: Sequence[str]) -> list[int]:
     """Return where one name, or each of several, stands in `known`. None means all."""
     if wanted is None:
         return list(range(len(known)))
+    wanted = scalar(wanted)
     several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    names = [str(name) for name in (wanted if several else [wanted])]
+    names = [str(scalar(name)) for name in (wanted if several else [wanted])]
     if not names:
         raise ValueError(f"{argument} is empty. Choose from {listing(known)}.")
     if twice := repeated(names):
@@ -126,7 +149,7 @@ def positions(argument: str, wanted: Any, known: Sequence[str]) -> list[int]:
 
 def recorded_generator(random_seed: Seed) -> tuple[np.random.Generator, dict[str, Any]]:
     """Return the generator for `random_seed`, and attributes from which the run can be repeated."""
-    seed = secrets.randbits(63) if random_seed is None else random_seed
+    seed = secrets.randbits(63) if random_seed is None else scalar(random_seed)
     rng = generator(seed)
     if isinstance(seed, np.random.Generator):
         return rng, {"random_state": json.dumps(rng.bit_generator.state, default=np.ndarray.tolist)}

@@ -1,13 +1,13 @@
 """Settings that take a value for each series."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.core import checks
+from pmbvar.core import checks, foreign
 from pmbvar.core.checks import Array
 
 PerSeries: TypeAlias = float | Sequence[float] | Mapping[str, float]
@@ -30,18 +30,39 @@ class FrozenDict(dict):
 
 def checked(name: str, value: Any, *, above: float | None = None) -> PerSeries:
     """Return a frozen copy of one number, one for each series in order, or some by name."""
-    if isinstance(value, xr.DataArray):
+    value = foreign.to_pandas(checks.scalar(value))
+    if isinstance(value, xr.DataArray) and value.ndim <= 2:
         value = value.to_pandas()
+    if isinstance(value, pd.DataFrame):
+        value = _by_name(name, value)
+    # Whole numbers in order only count the rows. Out of order, they must be names.
     if isinstance(value, pd.Series) and value.index.dtype.kind == "i":
-        value = value.tolist()
+        value = value.tolist() if value.index.is_monotonic_increasing else value
     if isinstance(value, Mapping | pd.Series):
+        entries = [(str(checks.scalar(key)), entry) for key, entry in value.items()]
+        if twice := checks.repeated(key for key, _ in entries):
+            raise ValueError(f"{name} names {checks.listing(twice)} twice; give each once.")
         return FrozenDict(
-            (str(key), checks.number(f"{name}[{key!r}]", entry, above=above))
-            for key, entry in value.items()
+            (key, checks.number(f"{name}[{key!r}]", entry, above=above)) for key, entry in entries
         )
-    if isinstance(value, Iterable) and np.ndim(value) > 0:  # type: ignore[arg-type]
+    if isinstance(value, Collection) and not isinstance(value, str | bytes | Set):
         return tuple(checks.number(f"{name}[{i}]", x, above=above) for i, x in enumerate(value))
     return checks.number(name, value, above=above)
+
+
+def _by_name(name: str, table: pd.DataFrame) -> pd.Series:
+    """Read a table of one row, of one column, or of a column of names beside one of values."""
+    text = [key for key, column in table.items() if pd.api.types.is_string_dtype(column)]
+    if len(text) == 1 and table.shape[1] == 2:
+        return table.set_index(text[0]).iloc[:, 0]
+    if len(table) == 1 and (table.shape[1] > 1 or table.index.dtype.kind == "i"):
+        return table.iloc[0]
+    if table.shape[1] == 1:
+        return table.iloc[:, 0]
+    raise ValueError(
+        f"{name} is a table of shape {table.shape}. Give one row with a column for each series, "
+        f"or a dict by name."
+    )
 
 
 def expand(

@@ -1,25 +1,28 @@
 """The index of a time series: checked to be regular, continued, and written down as text."""
 
-import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_UNDATED = "If the rows are consecutive as they stand, pass data.reset_index(drop=True)."
-_PERIOD_TEXT = {r"\d{4}": "Y", r"\d{4}-?Q[1-4]": "Q", r"\d{4}-\d\d": "M"}
+from pmbvar.data import frequencies
+from pmbvar.data.matching import rows
+from pmbvar.data.spelling import UNDATED, label, parsed
+
+__all__ = ["describe", "following", "label", "labels", "regular", "restore", "rows", "shifted"]
 
 
 def regular(index: pd.Index) -> pd.Index:
     """Return `index` as evenly spaced periods, timestamps or numbers, or say why it is not."""
     if isinstance(index, pd.MultiIndex):
-        raise ValueError(f"The index has several levels; keep only the dates. {_UNDATED}")
+        raise ValueError(f"The index has several levels; keep only the dates. {UNDATED}")
     if index.hasnans:
         row = int(np.flatnonzero(index.isna())[0])
         raise ValueError(f"Row {row} (counting from 0) has no date. Give it one, or drop it.")
-    index = _parsed(index)
+    index = parsed(index)
     if index.has_duplicates:
         date = label(index[index.duplicated()][0])
         raise ValueError(f"The date {date} occurs more than once. Keep one row per date.")
@@ -43,32 +46,17 @@ def regular(index: pd.Index) -> pd.Index:
     return index
 
 
-def _parsed(index: pd.Index) -> pd.Index:
-    """Turn dates held as text or as objects into periods or timestamps."""
-    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
-        return index
-    index = pd.Index(list(index))
-    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) or index.dtype.kind in "iuf":
-        return index
-    text = [str(entry).strip() for entry in index]
-    try:
-        for pattern, freq in _PERIOD_TEXT.items():
-            if all(re.fullmatch(pattern, entry) for entry in text):
-                return pd.PeriodIndex(text, freq=freq)
-        return pd.to_datetime(text, format="ISO8601")
-    except ValueError:
-        raise ValueError(
-            f"The index, which starts with {text[0]!r}, does not hold dates written like 1959Q1, "
-            f"1959-01 or 1959-01-31 throughout. Convert it to a PeriodIndex. {_UNDATED}"
-        ) from None
-
-
 def _regular_timestamps(index: pd.DatetimeIndex) -> pd.Index:
+    if index.tz is not None:
+        frequencies.zone_name(index.tz)
+    if index.freq is not None and frequencies.is_pandas_own(index.freq):
+        return index
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*infer_freq")  # text or an offset: either will do
-        freq = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+        freq = pd.infer_freq(index) if len(index) > 2 else None
     if freq is not None:
-        return pd.DatetimeIndex(index, freq=freq)
+        with suppress(ValueError):  # pandas can infer a frequency that the dates do not keep to
+            return pd.DatetimeIndex(index, freq=freq)
     # Dates such as each month's last trading day are regular as periods.
     for unit in ("Y", "Q", "M", "W", "D"):
         periods = index.tz_localize(None).to_period(unit)
@@ -84,33 +72,8 @@ def _refuse_gaps(index: pd.Index, gaps: np.ndarray) -> None:
         row = int(np.flatnonzero(gaps)[0])
         raise ValueError(
             f"The dates have a gap between {label(index[row])} and {label(index[row + 1])}, so "
-            f"lags would reach across it. Add the missing rows. {_UNDATED}"
+            f"lags would reach across it. Add the missing rows. {UNDATED}"
         )
-
-
-def comparable(dates: pd.Index, index: pd.Index, argument: str) -> pd.Index:
-    """Return a second table's `dates` in the form of `index`, so that the two can be matched."""
-    dates = _parsed(dates)
-    if isinstance(index, pd.PeriodIndex) and isinstance(dates, pd.DatetimeIndex):
-        dates = dates.tz_localize(None).to_period(index.freq)
-    elif isinstance(index, pd.DatetimeIndex) and isinstance(dates, pd.PeriodIndex):
-        periods = index.tz_localize(None).to_period(dates.freq)
-        if len(long := periods[periods.duplicated()].intersection(dates)):
-            raise ValueError(
-                f"{argument} has a row for {long[0]}, which covers several dates of the data. "
-                f"Give a row for each."
-            )
-        stamps = dict(zip(periods, index, strict=True))
-        dates = pd.Index([stamps.get(period, period) for period in dates], dtype=object)
-    if dates.has_duplicates:
-        date = label(dates[dates.duplicated()][0])
-        raise ValueError(f"{argument} has several rows for {date}. Keep one row per date.")
-    return dates
-
-
-def label(date: object) -> str:
-    """Write one date for people."""
-    return str(date).removesuffix(" 00:00:00")
 
 
 def labels(index: pd.Index) -> list[Any]:
@@ -126,11 +89,32 @@ def shifted(index: pd.Index, first: int, count: int) -> pd.Index:
         return pd.period_range(index[0] + first, periods=count, freq=index.freq)
     if isinstance(index, pd.DatetimeIndex):
         known = min(first, len(index) - 1)
-        dates = pd.date_range(index[known], periods=first - known + count, freq=index.freq)
-        return dates[first - known :]
+        return _timestamps(index[known], first - known + count, index.freq)[first - known :]
+    ahead = np.arange(first, first + count)
     span, intervals = index[-1] - index[0], len(index) - 1
-    step = span / intervals if index.dtype.kind == "f" else span // intervals
-    return pd.Index(index[0] + step * np.arange(first, first + count))
+    if index.dtype.kind != "f":
+        return pd.Index(index[0] + span // intervals * ahead)
+    # Rounded decimal years go on being rounded in the same way, so that no error builds up.
+    for per_year in (12, 52, 24, 6, 3):
+        start = np.round(index[0] * 2 * per_year) / (2 * per_year)
+        exact = start + np.arange(len(index)) / per_year
+        for digits in range(2, 7):
+            if np.abs(exact.round(digits) - index.to_numpy()).max() < 1e-10:
+                return pd.Index((start + ahead / per_year).round(digits))
+    return pd.Index(index[0] + span / intervals * ahead)
+
+
+def _timestamps(start: pd.Timestamp, count: int, freq: pd.DateOffset) -> pd.DatetimeIndex:
+    """Return `count` dates from `start`, even if the clocks skip or repeat one of them."""
+    fixed = isinstance(freq, pd.offsets.Tick) and not isinstance(freq, pd.offsets.Day)
+    if start.tz is None or fixed:
+        return pd.date_range(start, periods=count, freq=freq, unit=start.unit)
+    clock = pd.date_range(start.tz_localize(None), periods=count, freq=freq, unit=start.unit)
+    summer = np.full(count, bool(start.dst()))
+    dates = clock.tz_localize(start.tz, ambiguous=summer, nonexistent="shift_forward")
+    with suppress(Exception):  # the error's type depends on the library behind the time zone
+        dates = pd.DatetimeIndex(dates, freq=freq)
+    return dates
 
 
 def following(index: pd.Index, steps: int) -> pd.Index:
@@ -143,8 +127,13 @@ def describe(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.PeriodIndex):
         return {"kind": "period", "freq": index.freqstr, "first": int(index.asi8[0])}
     if isinstance(index, pd.DatetimeIndex):
-        zone = None if index.tz is None else str(index.tz)
-        return {"kind": "timestamp", "freq": index.freqstr, "zone": zone}
+        return {
+            "kind": "timestamp",
+            "freq": index.freqstr,
+            "zone": None if index.tz is None else frequencies.zone_name(index.tz),
+            "unit": index.unit,
+            "offset": frequencies.describe_offset(index.freq),
+        }
     return {"kind": "label"}
 
 
@@ -159,64 +148,11 @@ def restore(description: Mapping[str, Any], coordinate: np.ndarray) -> pd.Index:
         zone = description["zone"]
         dates = pd.to_datetime(coordinate.tolist(), format="ISO8601", utc=zone is not None)
         dates = dates.tz_convert(zone) if zone else dates
+        dates = dates.as_unit(description.get("unit", dates.unit))
+        offset = description.get("offset")
+        freq = frequencies.restore_offset(offset) if offset else description["freq"]
         try:
-            return pd.DatetimeIndex(dates, freq=description["freq"])
-        except ValueError:  # a custom offset, such as one with holidays, has no full name
+            return pd.DatetimeIndex(dates, freq=freq)
+        except ValueError:  # an older file has only the name of a custom offset
             return regular(dates)
     return pd.Index(coordinate)
-
-
-def rows(index: pd.Index, dates: Any, argument: str) -> np.ndarray:
-    """Return the positions of a date, of a longer period such as "2020", or of a slice of dates."""
-    span = dates if isinstance(dates, slice) else slice(dates, dates)
-    if span.step is not None or isinstance(dates, bool | np.bool_):
-        raise ValueError(
-            f"{argument} takes dates, and slices without a step, not {dates!r}. Pass the dates "
-            f"themselves, as in data.index[mask]."
-        )
-    dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
-    if dated and any(re.fullmatch(r"\s*\d+\.\d*\s*", str(x)) for x in (span.start, span.stop)):
-        raise ValueError(
-            f"{argument} has a date with a decimal point, {dates!r}, which could be read in "
-            f"several ways. Write it as 2008, 2008Q4 or 2008-10."
-        )
-    try:
-        if dated:
-            inside = np.ones(len(index), dtype=bool)
-            if span.start is not None:
-                inside &= _compared(index, span.start) >= 0
-            if span.stop is not None:
-                inside &= _compared(index, span.stop) <= 0
-            found = np.flatnonzero(inside)
-        else:
-            found = np.arange(len(index))[index.slice_indexer(span.start, span.stop)]
-    except (KeyError, TypeError, ValueError):
-        found = np.arange(0)
-    if not len(found):
-        raise ValueError(
-            f"{argument} names {dates!r}, which is not among the dates, {label(index[0])} to "
-            f"{label(index[-1])}."
-        )
-    return found
-
-
-def _compared(index: pd.Index, date: Any) -> np.ndarray:
-    """Return -1, 0 or 1 as each entry of `index` is before, within or after `date`.
-
-    pandas' own slicing would read "2020Q2" as a fiscal quarter, anchored on the index's frequency.
-    """
-    if isinstance(date, str | int | np.integer):
-        date = pd.Period(text := str(date))
-        if isinstance(index, pd.PeriodIndex) and date.freqstr[0] == index.freqstr[0] in "QY":
-            date = pd.Period(text, index.freq)  # as the index itself writes its periods
-    elif not isinstance(date, pd.Period):
-        date = pd.Timestamp(date)
-        date = date.tz_convert(getattr(index, "tz", None) or date.tz) if date.tz else date
-        date = date.tz_localize(None)
-    if pd.isna(date):
-        raise ValueError("not a date")
-    first, last = (date.start_time, date.end_time) if isinstance(date, pd.Period) else (date, date)
-    if isinstance(index, pd.PeriodIndex):
-        return (index.start_time > last) * 1 - (index.end_time < first) * 1
-    stamps = index.tz_localize(None)
-    return (stamps > last) * 1 - (stamps < first) * 1

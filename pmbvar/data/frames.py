@@ -1,35 +1,33 @@
 """Users' tables as float DataFrames of our own, with every cell checked."""
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from pmbvar.core.checks import Array, listing, repeated
+from pmbvar.core.checks import Array, listing, repeated, scalar
 from pmbvar.core.display import plural
 from pmbvar.core.linalg import first_dependency, triangular_root
-from pmbvar.data.calendar import comparable, label
+from pmbvar.data import matching, tables
+from pmbvar.data.spelling import label
+from pmbvar.data.tables import Table, is_numbered
 
 
-def is_labelled(data: object) -> bool:
-    """Tell whether `data` comes with an index of its own."""
-    return isinstance(data, pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset)
-
-
-def has_names(data: object) -> bool:
-    """Tell whether the columns of `data` come with names."""
-    if isinstance(data, pd.Series | xr.DataArray) and data.ndim == 1:
-        return data.name is not None
-    return is_labelled(data) or isinstance(data, Mapping)
+def numeric_table(data: Any, argument: str, prefix: str) -> Table:
+    """Return `numeric_frame`, and whether its index and its names are the user's own."""
+    table = tables.read(data, argument, prefix)
+    return table._replace(frame=_floats(table.frame, argument))
 
 
 def numeric_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
     """Copy `data` to a float frame with text for names. Unnamed columns are `prefix`1, ..."""
-    frame = _as_frame(data, argument, prefix)
+    return numeric_table(data, argument, prefix).frame
+
+
+def _floats(frame: pd.DataFrame, argument: str) -> pd.DataFrame:
     if frame.empty:
         raise ValueError(f"{argument} is empty: it has shape {frame.shape}.")
     names = [str(name) for name in frame.columns]
@@ -39,37 +37,11 @@ def numeric_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack(columns), index=frame.index.copy(), columns=names)
 
 
-def _as_frame(data: Any, argument: str, prefix: str) -> pd.DataFrame:
-    if isinstance(data, xr.Dataset):
-        data = data.to_dataarray("series").transpose(..., "series")
-    if isinstance(data, xr.DataArray) and data.ndim in (1, 2):
-        dated = [
-            dim
-            for dim in data.dims
-            if dim in ("time", "date")
-            or isinstance(data.get_index(dim), pd.DatetimeIndex | pd.PeriodIndex)
-        ]
-        data = data.transpose(*dated[:1], ...).to_pandas()
-    if isinstance(data, pd.Series):
-        return data.to_frame(f"{prefix}1" if data.name is None else data.name)
-    if isinstance(data, Mapping) and data and all(np.isscalar(x) for x in data.values()):
-        raise ValueError(f"{argument} must have a list of values for each name, even for one date.")
-    if isinstance(data, pd.DataFrame | Mapping):
-        return pd.DataFrame(data)
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
-    array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
-    if array.ndim not in (1, 2):
-        raise TypeError(
-            f"{argument} must be a table with a row per date and a column per series (a "
-            f"DataFrame, xarray or array), not a {array.ndim}-dimensional {type(data).__name__}."
-        )
-    frame = pd.DataFrame(array)
-    return frame.set_axis([f"{prefix}{j + 1}" for j in range(frame.shape[1])], axis="columns")
-
-
 def _numbers(column: pd.Series, name: str) -> Array:
     if column.dtype.kind not in "iufb":
+        if column.dtype == object:
+            cells = [cell if type(cell) is float else scalar(cell) for cell in column]
+            column = pd.Series(cells, column.index, dtype=object)
         cells = [(date, cell) for date, cell in column.dropna().items() if not _is_number(cell)]
         if cells:
             # In a column read as text, the cell to show is the one that made it so.
@@ -138,20 +110,36 @@ def collinearity(names: Sequence[str]) -> str:
     )
 
 
-def is_numbered(index: pd.Index) -> bool:
-    """Tell whether `index` is just 0, 1, 2, ..."""
-    return index.dtype.kind == "i" and index.equals(pd.RangeIndex(len(index)))
-
-
-def dated_like(table: Any, index: pd.Index, argument: str) -> pd.DataFrame:
+def dated_like(
+    table: Table, index: pd.Index, argument: str, step: float | None = None
+) -> pd.DataFrame:
     """Put a table on `index`: by date if it has dates, and by position otherwise."""
-    frame = numeric_frame(table, argument, "x")
-    if is_numbered(frame.index) and not (is_labelled(table) and index.isin(frame.index).all()):
+    frame, undated = table.frame, is_numbered(index)
+    # Row numbers serve as dates when the data are a later part of the same numbered table.
+    shared = table.indexed and not undated and index.dtype.kind in "iuf"
+    if is_numbered(frame.index) and not (shared and index.isin(frame.index).all()):
         if len(frame) != len(index):
             raise ValueError(
                 f"{argument} has {plural(len(frame), 'row')} and no dates, but needs one for each "
-                f"of the {len(index)} dates from {label(index[0])} to "
-                f"{label(index[-1])}."
+                f"of the {len(index)} dates from {label(index[0])} to {label(index[-1])}. Cut it "
+                f"to those rows, or give both tables dates."
             )
         return frame.set_axis(index)
-    return frame.set_axis(comparable(frame.index, index, argument)).reindex(index)
+    frame = without_blank_rows(frame)
+    rows = matching.locate(frame.index, index, argument, step)
+    inside = rows != matching.OUTSIDE
+    if undated and not inside.all():
+        raise ValueError(
+            f"{argument} has a row labelled {label(frame.index[~inside][0])}, but the data have "
+            f"no dates, only rows 0 to {len(index) - 1}. Give both tables dates, or pass one "
+            f"row of {argument} for each row of the data, as an array."
+        )
+    values = np.full((len(index), frame.shape[1]), np.nan)
+    values[rows[inside]] = frame.to_numpy()[inside]
+    return pd.DataFrame(values, index, frame.columns)
+
+
+def without_blank_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows that hold no value, whose dates therefore do not matter."""
+    blank = frame.isna().to_numpy().all(axis=1)
+    return frame[~blank] if blank.any() else frame

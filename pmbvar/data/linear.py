@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pmbvar.core import foreign
 from pmbvar.core.checks import Array, listing, read_only, repeated
 from pmbvar.core.display import Described
 from pmbvar.data import frames
@@ -126,6 +127,7 @@ def require_model(var: object) -> LinearModel:
 
 def axis_labels(value: object) -> list[tuple[str, ...]]:
     """Return the labels along each axis of a labelled table."""
+    value = foreign.to_pandas(value)
     if isinstance(value, xr.DataArray):
         return [tuple(map(str, index)) for index in value.indexes.values()]
     if isinstance(value, pd.DataFrame | pd.Series):

@@ -1,6 +1,7 @@
 """The multivariate regression."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from pmbvar.core import blas
 from pmbvar.core.display import Description, plural
-from pmbvar.data import calendar, frames
+from pmbvar.data import calendar, exogenous, frames, matching
 from pmbvar.data.linear import LinearModel
 
 
@@ -19,23 +20,25 @@ class Regression(LinearModel):
 
     Parameters
     ----------
-    Y : DataFrame, xarray or array, (T, n)
-    X : DataFrame, xarray or array, (T, k)
+    Y : table or array, (T, n)
+    X : table or array, (T, k)
         No constant is added. Where both tables have an index, it must be the same.
     """
 
     @blas.single_thread()
     def __init__(self, Y: Any, X: Any) -> None:
-        left, right = frames.numeric_frame(Y, "Y", "y"), frames.numeric_frame(X, "X", "x")
+        left, left_indexed, _ = frames.numeric_table(Y, "Y", "y")
+        right, right_indexed, _ = frames.numeric_table(X, "X", "x")
         if len(left) != len(right):
             raise ValueError(f"Y has {len(left)} rows and X has {len(right)}. Give them the same.")
-        if frames.is_labelled(Y) and frames.is_labelled(X) and not left.index.equals(right.index):
+        if left_indexed and right_indexed and not _same_rows(left.index, right.index):
             raise ValueError("Y and X have different indexes. Align them, as with X.loc[Y.index].")
         for name, frame in (("Y", left), ("X", right)):
             frames.require_complete(frame, name, "Drop the rows that have missing values.")
         frames.require_variation(left)
+        exogenous.require_no_copy("X", right.to_numpy(), list(right), left.to_numpy(), list(left))
         try:
-            index = calendar.regular((left if frames.is_labelled(Y) else right).index)
+            index = calendar.regular((left if left_indexed else right).index)
         except ValueError:  # the rows of a cross-section need no calendar
             index = pd.RangeIndex(len(left))
         self._build(left.set_axis(index), right.set_axis(index))
@@ -60,3 +63,13 @@ class Regression(LinearModel):
             f"Regression of {', '.join(self.series)}",
             [plural(len(self.Y), "observation"), f"Regressors: {', '.join(self.regressors)}"],
         )
+
+
+def _same_rows(left: pd.Index, right: pd.Index) -> bool:
+    """Tell whether two indexes have the same labels, or the same dates however written."""
+    if left.equals(right):
+        return True
+    with suppress(ValueError):
+        rows = matching.locate(right, calendar.regular(left), "X")
+        return np.array_equal(rows, np.arange(len(left)))
+    return False

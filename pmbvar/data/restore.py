@@ -75,7 +75,8 @@ def _rebuilt(stored: _Stored) -> tuple[LinearModel, list[Any], list[Any]]:
     exog = table("exog") if "exog" in constants else None
     form = LinearModel._forms[specification["form"]]
     var = form._rebuild(table("data"), exog, specification["settings"])
-    return var, calendar.labels(index), calendar.labels(var.time)
+    dates = calendar.labels(index)
+    return var, dates, [dates[row] for row in index.get_indexer(var.time)]
 
 
 def _holds(group: xr.Dataset, name: str, ours: Array, labels: dict[str, list[Any]]) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar, frames
+from pmbvar.data import calendar, frames, matching, tables
 from pmbvar.data.var import Autoregression, future_exog
 
 
@@ -48,26 +48,36 @@ class Stream:
 
     def _checked(self, new_rows: Any) -> Array:
         series = list(self.model.series)
-        if isinstance(new_rows, pd.Series) and set(series) <= set(map(str, new_rows.index)):
-            new_rows = new_rows.to_frame().T
-        if frames.has_names(new_rows):
-            if isinstance(new_rows, dict) and all(map(np.isscalar, new_rows.values())):
-                new_rows = pd.DataFrame([new_rows])
-            frame = frames.numeric_frame(new_rows, "new_rows", "y")
-            if absent := [name for name in series if name not in frame.columns]:
-                raise ValueError(f"new_rows has no column {checks.listing(absent)}. Add it.")
-            frame = frame[series]
-            dates = self._dates(len(self.values) + self.added, len(frame))
-            if not frames.is_numbered(frame.index):
-                given = calendar.comparable(frame.index, dates, "new_rows")
-                for found, expected in zip(given, dates, strict=True):
-                    if found != expected:
-                        raise ValueError(
-                            f"new_rows has {calendar.label(found)} where "
-                            f"{calendar.label(expected)} is next. Pass each row once, in order."
-                        )
-            frames.require_complete(frame.set_axis(dates), "new_rows", "Updates need every series.")
-            return frame.to_numpy()
+        if isinstance(new_rows, np.ndarray) and not new_rows.dtype.names:
+            return self._unlabelled(new_rows)
+        new_rows = tables.one_row(new_rows, series)
+        if tables.is_single(new_rows):
+            return self._unlabelled(new_rows)
+        frame, _, named = frames.numeric_table(new_rows, "new_rows", "y")
+        dated = not tables.is_numbered(frame.index)
+        if not named and not dated:
+            return self._unlabelled(frame.iloc[:, 0] if np.ndim(new_rows) == 1 else frame)
+        if not named and frame.shape[1] == len(series):
+            frame.columns = series
+        if absent := [name for name in series if name not in frame.columns]:
+            raise ValueError(f"new_rows has no column {checks.listing(absent)}. Add it.")
+        frame, dates = frame[series], self._dates(len(self.values) + self.added, len(frame))
+        if dated:
+            rows = matching.locate(
+                frame.index, dates, "new_rows", matching.spacing(self.model._data.index)
+            )
+            if len(wrong := np.flatnonzero(rows != np.arange(len(dates)))):
+                raise ValueError(
+                    f"new_rows has {calendar.label(frame.index[wrong[0]])} where "
+                    f"{calendar.label(dates[wrong[0]])} is next. Pass each row once, in order."
+                )
+        frames.require_complete(frame.set_axis(dates), "new_rows", "Updates need every series.")
+        return frame.to_numpy()
+
+    def _unlabelled(self, new_rows: Any) -> Array:
+        series = self.model.series
+        if np.ma.is_masked(new_rows):
+            new_rows = np.ma.filled(new_rows.astype(float), np.nan)
         new = checks.finite_array("new_rows", new_rows)
         new = new.reshape(-1, 1) if len(series) == 1 and new.ndim < 2 else np.atleast_2d(new)
         if new.ndim != 2 or new.shape[1] != len(series) or not len(new):
@@ -80,6 +90,8 @@ class Stream:
     def latest(self) -> Autoregression:
         """Return the model of the rows that are kept."""
         model, dates = self.model, self._dates(self.added, len(self.values))
+        if isinstance(dates, pd.DatetimeIndex) and dates.freq is None:  # the clocks skipped one
+            dates = calendar.regular(dates)
         data = pd.DataFrame(self.values, dates, model.series)
         exog = None if model._exog is None else pd.DataFrame(self.exog, dates, model._exog.columns)
         return model._with(data, exog, scales=np.ones(1), offset=model._offset + self.added)

@@ -12,7 +12,7 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.display import Description, plural
 from pmbvar.core.linalg import first_dependency, triangular_root
 from pmbvar.core.per_series import PerSeries
-from pmbvar.data import calendar, frames
+from pmbvar.data import calendar, exogenous, frames, matching, tables
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.scales import error_scales
 
@@ -59,6 +59,21 @@ class Autoregression(LinearModel):
         terms = self.X[:, lagged:]
         if len(terms) >= terms.shape[1] and (columns := first_dependency(triangular_root(terms))):
             raise ValueError(frames.collinearity([self.regressors[lagged + j] for j in columns]))
+        if self._exog is not None:
+            self._require_exogenous(self._exog.columns.tolist())
+
+    def _require_exogenous(self, names: list[str]) -> None:
+        """Refuse an exogenous column that repeats the series, or the lags that the model has."""
+        Y, X = (x[np.isfinite(self._scales)] for x in self._levels_design(self._data.to_numpy()))
+        lagged = len(self.series) * self.lags
+        series, terms, exog = (
+            np.hstack([Y, X[:, :lagged]]),
+            X[:, lagged : -len(names)],
+            X[:, -len(names) :],
+        )
+        labels = [*self.series, *Autoregression._lag_labels(self)]
+        exogenous.require_no_copy("exog", exog, names, series, labels)
+        exogenous.require_no_combination(exog, names, series, labels, terms)
 
     def _build(
         self,
@@ -187,16 +202,17 @@ class VAR(Autoregression):
 
     Parameters
     ----------
-    data : DataFrame, xarray or array, (dates, n)
+    data : table or array, (dates, n)
+        From pandas, xarray, Arrow or polars; a table with no index may have a column of dates.
         Oldest row first, with no gaps in the dates. It is copied. NaN is a missing value.
     lags : int
         p. The first p rows are initial values, on which everything is conditional.
     constant, trend : bool
         Whether z_t has a 1, and the number of the row in `data`, counted from 1.
-    exog : DataFrame, xarray or array, optional
-        Further columns of z_t. A table with an index is matched to `data` by date, and an
-        array by position. Values in the initial rows may be missing.
-    volatility : dict or Series by date, optional
+    exog : table or array, optional
+        Further columns of z_t. A table with dates is matched to `data` by date, and any
+        other by position. Values in the initial rows may be missing.
+    volatility : dict, Series or table by date, optional
         Known scales s_t, so that u_t ~ N(0, s_t^2 Sigma). Dates not named have 1.
     exclude : date, list of dates or slice, optional
         Periods to leave out of the likelihood. They still serve as lags of later periods.
@@ -218,7 +234,7 @@ class VAR(Autoregression):
 
 
 def _aligned(exog: Any, index: pd.Index, lags: int) -> pd.DataFrame:
-    frame = frames.dated_like(exog, index, "exog")
+    frame = frames.dated_like(frames.numeric_table(exog, "exog", "x"), index, "exog")
     frames.require_complete(
         frame.iloc[lags:],
         "exog",
@@ -248,8 +264,11 @@ def future_exog(var: Autoregression, exog: Any, dates: pd.Index) -> Array | None
     remedy = f"Pass exog with {checks.listing(names)} for {span}."
     if exog is None:
         raise ValueError(f"Future values of the exogenous regressors are needed. {remedy}")
-    frame = frames.dated_like(exog, dates, "exog")
-    if frames.has_names(exog):
+    table = frames.numeric_table(
+        tables.one_row(exog, names) if len(dates) == 1 else exog, "exog", "x"
+    )
+    frame = frames.dated_like(table, dates, "exog", matching.spacing(var._data.index))
+    if table.named:
         if absent := [name for name in names if name not in frame.columns]:
             raise ValueError(f"exog has no column {checks.listing(absent)}. {remedy}")
         frame = frame[names]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat
-from pmbvar.data import calendar, frames
+from pmbvar.data import calendar, frames, frequencies, matching
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.restore import restore
 from pmbvar.plots import style
@@ -32,7 +32,7 @@ def plot_forecast(
     ----------
     x : the result of `forecast`, or its summary
         A dict of several, by label, draws them over each other.
-    history : VAR, DataFrame or draws, optional
+    history : VAR, table or draws, optional
         The data to draw before the fan. Rows that overlap it show what then happened.
     last : int, optional
         How many periods of history to show, by default three times the forecast's and at least 20.
@@ -46,10 +46,13 @@ def plot_forecast(
     for label, summary in summaries.items():
         summaries[label] = style.select(summary, "series", "series", series)
         series = names = list(map(str, summaries[label]["series"].values))
-    dates = {label: pd.Index(list(s.get_index("time"))) for label, s in summaries.items()}
-    span = reduce(pd.Index.union, dates.values())
-    last = max(20, 3 * len(span)) if last is None else checks.integer("last", last, 1)
-    past = None if history is None else _history(history, names, span, last)
+    dates = {label: _dates(summary) for label, summary in summaries.items()}
+    last = None if last is None else checks.integer("last", last, 1)
+    past = None
+    if history is not None:
+        past = _history(history, names)
+        dates = {label: _on_calendar(own, past.index) for label, own in dates.items()}
+        past = _recent(past, reduce(pd.Index.union, dates.values()), last)
 
     figure, axes = style.panels(len(names), ax, (3.5, 2.6))
     for i, (panel, name) in enumerate(zip(axes, names, strict=True)):
@@ -76,7 +79,12 @@ def plot_forecast(
     return figure
 
 
-def _history(history: Any, names: list[str], dates: pd.Index, last: int) -> pd.DataFrame:
+def _dates(summary: xr.Dataset) -> pd.Index:
+    index = summary.get_index("time")
+    return pd.Index(list(index)) if index.dtype == object else index
+
+
+def _history(history: Any, names: list[str]) -> pd.DataFrame:
     if compat.is_container(history):
         history = restore(compat.groups_of(history))
     if isinstance(history, LinearModel):
@@ -86,15 +94,53 @@ def _history(history: Any, names: list[str], dates: pd.Index, last: int) -> pd.D
         frame.index = calendar.regular(frame.index)
     if absent := [name for name in names if name not in frame.columns]:
         raise ValueError(f"history has no series {checks.listing(absent)}. Pass the VAR's data.")
+    return frame
+
+
+def _on_calendar(dates: pd.Index, past: pd.Index) -> pd.Index:
+    """Return a forecast's dates as the history would write them, so that both share an axis."""
+    if len(past) < 2:
+        return dates
+    for ahead in (len(dates), 10 * len(dates) + 100, 10_000):
+        try:
+            whole = calendar.shifted(past, 0, len(past) + ahead)
+        except (OverflowError, ValueError):
+            break
+        try:
+            rows = matching.locate(dates, whole, "the forecast")
+        except ValueError as error:
+            raise ValueError(
+                f"history is not on the forecast's dates. Pass the VAR that the forecast came "
+                f"from. In detail, {error}"
+            ) from None
+        if (rows != matching.OUTSIDE).all():
+            freq = getattr(dates, "freq", None)
+            every_date = freq is not None and freq.n == 1 and not frequencies.working_unit(freq)
+            if every_date and isinstance(dates, pd.DatetimeIndex) and (np.diff(rows) > 1).any():
+                raise ValueError(
+                    f"history has a finer frequency than the forecast's, {dates.freqstr}. Pass "
+                    f"the VAR that the forecast came from."
+                )
+            return whole[rows]
+    raise _too_late(dates)
+
+
+def _too_late(dates: pd.Index) -> ValueError:
+    return ValueError(
+        f"history has no dates before the forecast's first, {calendar.label(dates[0])}, that "
+        f"lead up to it. Pass the VAR that the forecast came from."
+    )
+
+
+def _recent(frame: pd.DataFrame, dates: pd.Index, last: int | None) -> pd.DataFrame:
+    """Keep the `last` rows before `dates`, and those that overlap them."""
+    last = last or max(20, 3 * len(dates))
     try:
         before, until = int((frame.index < dates[0]).sum()), int((frame.index <= dates[-1]).sum())
     except (TypeError, ValueError):
         before = until = 0
     if not before:
-        raise ValueError(
-            f"history has no dates before the forecast's first, {calendar.label(dates[0])}. Pass "
-            f"the VAR that the forecast came from."
-        )
+        raise _too_late(dates)
     return frame.iloc[max(0, before - last) : until]
 
 

@@ -12,10 +12,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from pmbvar.analysis.summaries import summarize
-from pmbvar.core import checks
+from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
 
 Probabilities: TypeAlias = float | Sequence[float] | None
@@ -67,7 +67,9 @@ def panels(count: int, ax: Any, size: tuple[float, float]) -> tuple[Figure, list
 
 def summary(x: object, prob: Probabilities, dims: Sequence[str], source: str) -> xr.Dataset:
     """Return the summary of draws, or a summary as it is, with exactly `dims` beside `prob`."""
+    prob = checks.scalar(prob)
     if isinstance(x, xr.DataArray) and set(dims) <= set(x.coords):
+        x = compat.unstacked(x)
         if not {"chain", "draw"} & set(x.dims):
             x = x.drop_vars("draw", errors="ignore").expand_dims("draw")
         single = x.sizes.get("chain", 1) * x.sizes.get("draw", 1) == 1
@@ -95,7 +97,7 @@ def summaries(
         raise ValueError(f"x is empty. Pass the result of {source}(...), or a dict of several.")
     return {
         str(label): summary(
-            one, prob or (0.68 if isinstance(one, xr.DataArray) else None), dims, source
+            one, 0.68 if prob is None and isinstance(one, xr.DataArray) else prob, dims, source
         )
         for label, one in x.items()
     }
@@ -160,10 +162,13 @@ def horizon_axis(ax: Axes, *, label: bool) -> None:
 def time_axis(ax: Axes, index: pd.Index) -> Array:
     """Prepare the x axis for `index`, and return the positions of its entries."""
     ax.margins(x=0)
+    index = pd.Index(list(index)) if index.dtype == object else index
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        if index.dtype.kind in "iuf":
+            ax.xaxis.set_major_formatter(ScalarFormatter(useOffset=False))
         return index.to_numpy()
     locator = mdates.AutoDateLocator(minticks=3, maxticks=7)
     ax.xaxis.set_major_locator(locator)
