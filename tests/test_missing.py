@@ -67,7 +67,8 @@ def test_the_covariance_of_conditional_forecasts_is_exact(three, var):
     # Paths are linear in the shocks, so one path for each unit shock gives the covariance.
     errors = np.eye(count).reshape(count, 5, 3) @ L.T
     lags, factors = (np.tile(x, (count, 1, 1)) for x in (B[:12].T, L))
-    errors += correction(lags, factors, -responses(errors)[:, fixed], fixed)
+    known = np.zeros((len(lags), 2, 3, 0))
+    errors += correction(lags, factors, known, -responses(errors)[:, fixed], fixed)[0]
     loadings = responses(errors).reshape(count, -1)
     expected = kalman.smoothed(pd.concat([three, future]), 4, B, Sigma)[2][-1]
     assert_allclose(loadings.T @ loadings, expected, atol=1e-7, rtol=0)

@@ -1,15 +1,13 @@
-"""Noticing when explosive draws distort a forecast.
+"""Noticing when explosive draws distort a result.
 
 Data in levels put many draws just outside the unit circle, and over a few years those do no
 harm. So the warning needs both a cause and a symptom.
 """
 
-import warnings
-
 import numpy as np
 
 from pmbvar.analysis.summaries import mean_and_quantiles
-from pmbvar.core import blas
+from pmbvar.core import blas, notices
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import is_stable, largest_root
 
@@ -41,17 +39,38 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
         heavy = (last.std(axis=0) > _HEAVY_TAILS * (upper - lower) + 1e-12 * np.abs(upper)).any()
     if not heavy and largest_root(lags.mean(axis=0)[None])[0] <= limit:
         return
+    _warn_of_roots(lags, steps, "the forecast's mean and outer bands", "forecast fewer steps")
+
+
+@blas.single_thread()
+def warn_if_responses_distorted(lags: Array, responses: Array) -> None:
+    """Warn if explosive draws of `lags` show in `responses` (draws, periods, series, shocks)."""
+    steps = responses.shape[1] - 1
+    if steps < 2:
+        return
+    some = np.abs(responses[:: -(-len(responses) // 64), [0, steps // 8, steps // 3, steps]])
+    usual = np.sort(some, axis=0)[3 * len(some) // 4]
+    last = responses[:, -1]
+    with np.errstate(over="ignore"):
+        heavy = np.einsum("dij,dij->ij", last, last) / len(last) > (3 * usual.max(axis=0)) ** 2
+    # Either a few draws dwarf the usual response at any horizon, or that itself is running away.
+    growing = (usual[-1].max(axis=-1) > _GROWTH * usual[:-1].max(axis=(0, -1))).any()
+    limit = _GROWTH ** (1 / steps)
+    if heavy.any() or (growing and largest_root(lags.mean(axis=0)[None])[0] > limit):
+        what = "the responses and variance shares at long horizons"
+        _warn_of_roots(lags, steps, what, "use a shorter horizon")
+
+
+def _warn_of_roots(lags: Array, steps: int, what: str, shorten: str) -> None:
     affordable = max(20, int(_BUDGET / lags.shape[-1] ** 3))
     stride = -(-len(lags) // affordable)
     roots = largest_root(lags[::stride])
-    if roots.max() > limit:
-        warnings.warn(
+    if roots.max() > _GROWTH ** (1 / steps):
+        notices.warn(
             f"{'About ' * (stride > 1)}{(roots > 1).mean():.1%} of the draws are explosive (roots "
-            f"up to {roots.max():.3f}), and over {steps} steps they distort the forecast's mean "
-            f"and outer bands. Report medians, forecast fewer steps, tighten the prior, or draw "
-            f"with stable=True.",
+            f"up to {roots.max():.3f}), and over {steps} steps they distort {what}. Report "
+            f"medians, {shorten}, tighten the prior, or draw with stable=True.",
             ExplosiveWarning,
-            stacklevel=4,  # past the decorator and forecast()
         )
 
 
@@ -62,9 +81,8 @@ def warn_if_means_distorted(lags: Array, last: Array) -> None:
     # The standard deviation of a normal is 0.3 times the width of its 90% band.
     heavy = (flat.std(axis=0) > upper - lower + 1e-9 * np.abs(upper)).any()
     if heavy and (share := 1 - is_stable(lags[:1000]).mean()):
-        warnings.warn(
+        notices.warn(
             f"About {share:.0%} of the draws are explosive, and they distort the mean "
             f"contributions. Report medians, use a later start, or draw with stable=True.",
             ExplosiveWarning,
-            stacklevel=3,
         )

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from pmbvar.data.restore import restore
 from pmbvar.data.var import Autoregression, require_autoregression
 
 IMPACT_DIMS = ("equation", "shock")
+_AVERAGED = "averaged"
 _PRIOR_GROUPS = {"prior", "prior_predictive", "sample_stats_prior"}
 
 
@@ -39,6 +41,8 @@ class Fitted:
         checks.positions("group", group, list(groups))
         var = require_autoregression(restore(groups), purpose)
         parameters = groups[group]
+        if not {"chain", "draw"} & {*parameters.dims} and "draw" not in parameters.coords:
+            parameters = parameters.assign_attrs({_AVERAGED: 1})  # an average of draws
         # Selecting one chain or draw drops its dimension.
         for dim in ("draw", "chain"):
             if dim not in parameters.dims:
@@ -53,6 +57,14 @@ class Fitted:
     @property
     def shape(self) -> tuple[int, int]:
         return self.parameters.sizes["chain"], self.parameters.sizes["draw"]
+
+    @property
+    def is_point(self) -> bool:
+        """Whether this is a single mean or mode, rather than draws."""
+        attrs = self.parameters.attrs
+        seeded = "random_seed" in attrs or "random_state" in attrs
+        estimated = attrs.get("inference_library") == "pmbvar" and not seeded
+        return self.shape == (1, 1) and (estimated or _AVERAGED in attrs)
 
     def _labels(self, dim: str) -> Array:
         variables = self.parameters.variables
@@ -82,11 +94,11 @@ class Fitted:
             )
         return values.reshape(-1, *values.shape[2:])
 
-    @property
+    @cached_property
     def B(self) -> Array:
         return self.array("B", container.B_DIMS)
 
-    @property
+    @cached_property
     def Sigma(self) -> Array:
         return self.array("Sigma", container.SIGMA_DIMS)
 

@@ -1,17 +1,16 @@
 """Forecasts: each draw of the parameters, run forward from the end of the data."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis.conditions import correction
+from pmbvar.analysis.conditions import correction, start_factors
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.targets import targets
-from pmbvar.core import checks, compat, memory
+from pmbvar.core import checks, compat, memory, notices
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.dynamics import run_forward
@@ -46,7 +45,8 @@ def forecast(
         Future values of the exogenous regressors, if the VAR has any.
     conditions : DataFrame, dict or array, optional
         Future values of some series, by date or from the first step, with NaN where they are
-        free. All else is drawn jointly given them. They do not update B and Sigma.
+        free. All else is drawn jointly given them, missing values at the end of the data included.
+        They do not update B and Sigma.
     random_seed : int or Generator, optional
     group : str, optional
         By default the posterior, or the prior if there is no posterior.
@@ -82,6 +82,13 @@ def forecast(
     Sigma = fitted.Sigma if random or fixed.any() else None
     lags = var._lag_matrices(B)
     start = np.broadcast_to(fitted.data(len(var._data) - p), (len(B), p, n))
+    if Sigma is not None and fixed.any():
+        start, loadings = start.copy(), start_factors(var, B, Sigma)
+    if fitted.is_point and (random or errors is not None):
+        notices.warn(
+            "This is one random path from one set of parameters, and not their forecast. Pass "
+            "shocks=False for the path without shocks, or all the draws for bands."
+        )
     paths = np.empty((len(B), steps, n))
 
     def work(chunk: slice, stream: np.random.Generator) -> None:
@@ -94,7 +101,9 @@ def forecast(
                 inputs += stream.standard_normal(inputs.shape) @ transposed(factor)
             if fixed.any():
                 gaps = goal[fixed] - run_forward(lags[chunk], start[chunk], inputs)[:, fixed]
-                inputs += correction(lags[chunk], factor, gaps, fixed)
+                moves = correction(lags[chunk], factor, loadings[chunk], gaps, fixed)
+                inputs += moves[0]
+                start[chunk] += moves[1]
         paths[chunk] = run_forward(lags[chunk], start[chunk], inputs)
 
     for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng, "errors")
@@ -110,11 +119,10 @@ def _is_gaussian(fitted: Fitted, shocks: object) -> bool:
         checks.choice("shocks, if it is not True, False or a function,", shocks, ["gaussian"])
         return True
     if checks.flag("shocks", shocks) and container.GAUSSIAN not in fitted.groups["constant_data"]:
-        warnings.warn(
+        notices.warn(
             "This model has a likelihood of its own, but the forecast draws N(0, Sigma) errors. "
             "Pass shocks=<function> to draw the model's errors, or shocks='gaussian' if they "
             "are those.",
-            stacklevel=3,
         )
     return bool(shocks)
 

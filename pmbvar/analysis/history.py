@@ -121,6 +121,9 @@ def historical_decomposition(
     )
     result = np.empty((count, periods, len(rows), n + 1))
 
+    # Over the whole sample, since a series may be zero throughout the stretch asked for.
+    size = fitted.var.data.abs().max().to_numpy()
+
     def work(chunk: slice) -> None:
         data = history.data[chunk]
         path = np.zeros((*data.shape, n + 1))
@@ -129,7 +132,7 @@ def historical_decomposition(
         propagate(history.lags[chunk], path)
         with np.errstate(invalid="ignore"):
             gaps = np.abs(path.sum(axis=-1) - data)
-        if not (gaps <= 1e-8 * np.abs(data).max(axis=1, keepdims=True)).all():
+        if not (gaps <= 1e-8 * size).all():
             raise ValueError(
                 "Some draws are so explosive that their components no longer add up to the data. "
                 "Use a later start, or draw with stable=True."

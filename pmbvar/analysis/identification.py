@@ -1,6 +1,5 @@
 """From reduced-form errors to structural shocks: u_t = impact e_t, with e_t ~ N(0, I)."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -10,10 +9,10 @@ import numpy as np
 
 from pmbvar.analysis.explosive import ExplosiveWarning
 from pmbvar.analysis.fitted import IMPACT_DIMS, Fitted, cholesky
-from pmbvar.core import checks, compat
+from pmbvar.core import checks, compat, notices
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.dynamics import is_stable, level_gap
-from pmbvar.core.linalg import orthonormal
+from pmbvar.core.linalg import orthonormal, solve_lower
 
 # The attribute of draws that an identification has resampled.
 RESAMPLED = "distinct_draws"
@@ -126,12 +125,11 @@ class LongRun(Scheme):
                 "trending series as growth rates."
             )
         if share := 1 - is_stable(lags).mean():
-            warnings.warn(
+            notices.warn(
                 f"{100 * share:.3g}% of the draws are explosive, so they have no long run and "
                 f"their shocks mean nothing. Enter trending series as growth rates, and draw with "
                 f"stable=True.",
                 ExplosiveWarning,
-                stacklevel=3,
             )
         # If the long-run effects of L are (Q R)', those of L Q are R'.
         effects = np.linalg.solve(gap, factor)[:, [fitted.var.series.index(s) for s in ordered]]
@@ -178,7 +176,18 @@ def impact_of(fitted: Fitted) -> tuple[Array, list[str]]:
     """Return the draws' impact matrices and shock names: Cholesky, unless they are identified."""
     if "impact" not in fitted.parameters:
         return recursive_impact(fitted)
-    return fitted.array("impact", IMPACT_DIMS), list(map(str, fitted.parameters["shock"].values))
+    impact = fitted.array("impact", IMPACT_DIMS)
+    if "Sigma" in fitted.parameters:
+        some = slice(None, None, max(1, len(impact) // 100))
+        rotation = solve_lower(cholesky(fitted.Sigma[some]), impact[some])
+        if np.abs(rotation.mT @ rotation - np.eye(impact.shape[-1])).max() > 0.1:
+            notices.warn(
+                "impact does not reproduce Sigma, so its shocks are not uncorrelated with unit "
+                "variance, and responses, variance shares and decompositions mislead. An average "
+                "of identified draws is like this: compute from all the draws, and average the "
+                "result."
+            )
+    return impact, list(map(str, fitted.parameters["shock"].values))
 
 
 def whole_impact_of(fitted: Fitted, purpose: str) -> tuple[Array, list[str]]:

@@ -1,11 +1,12 @@
 """Impulse responses and forecast error variance decompositions."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.identification import impact_of, whole_impact_of
 from pmbvar.core import checks, compat, memory
@@ -22,7 +23,7 @@ def irf(
     *,
     shocks: Names = None,
     responses: Names = None,
-    unit: bool | str = False,
+    unit: bool | str | float | Mapping[str, float] = False,
     cumulative: Names | bool = False,
     group: str | None = None,
 ) -> xr.DataArray:
@@ -36,9 +37,10 @@ def irf(
         The last horizon; impact is 0.
     shocks, responses : str or list of str, optional
         Which to compute, by default all.
-    unit : bool or str
-        Scale each shock to move its own series, or the one named, by 1 on impact. By default a
-        shock is of one standard deviation.
+    unit : bool, str, float or dict
+        By default a shock is of one standard deviation. True scales each to move its own series
+        by 1 on impact, and a number such as 0.25 by that much. "rate" and ``{"rate": 0.25}`` do
+        the same for the series named.
     cumulative : bool, str or list of str
         The series whose responses are summed over horizons: growth rates become levels.
     group : str, optional
@@ -47,6 +49,11 @@ def irf(
     Returns
     -------
     DataArray (chain, draw, horizon, response, shock)
+
+    Warns
+    -----
+    ExplosiveWarning
+        With the share of explosive draws, when they distort the responses.
     """
     horizon = checks.integer("horizon", horizon, 0)
     fitted = Fitted.read(draws, group, "irf")
@@ -55,17 +62,19 @@ def irf(
     columns = checks.positions("shocks", shocks, names)
     rows = checks.positions("responses", responses, series)
     impact, names = impact[:, :, columns], [names[j] for j in columns]
-    if isinstance(unit, str) or checks.flag("unit", unit):
-        impact = impact / _sizes(impact, names, series, unit)
+    moved, size = _unit(unit)
+    if size is not None:
+        impact = impact / _sizes(impact, names, series, moved) * size
 
     values = response_paths(fitted, impact, horizon + 1, rows, summed_series(cumulative, series))
+    warn_if_responses_distorted(fitted.var._lag_matrices(fitted.B), values)
     coords = {
         "horizon": np.arange(horizon + 1),
         "response": [series[i] for i in rows],
         "shock": names,
     }
-    size = "unit" if unit else "one standard deviation"
-    return fitted.labelled("irf", values, coords).assign_attrs(shock_size=size)
+    label = {None: "one standard deviation", 1: "unit"}.get(size) or f"{size:g} units"
+    return fitted.labelled("irf", values, coords).assign_attrs(shock_size=label)
 
 
 def fevd(
@@ -90,6 +99,7 @@ def fevd(
     impact, names = whole_impact_of(fitted, "Variance shares")
     rows = list(range(len(series)))
     shares = response_paths(fitted, impact, horizon, rows, summed_series(cumulative, series))
+    warn_if_responses_distorted(fitted.var._lag_matrices(fitted.B), shares)
 
     def work(chunk: slice) -> None:
         part = shares[chunk]
@@ -146,13 +156,27 @@ def summed_series(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
     return checks.positions("cumulative", cumulative, series)
 
 
-def _sizes(impact: Array, shocks: list[str], series: Sequence[str], unit: bool | str) -> Array:
-    """Return each shock's impact on the series that `unit` scales it by, (draws, 1, shocks)."""
+def _unit(unit: Any) -> tuple[str | None, float | None]:
+    """Return the series that sizes the shocks, if one is named, and the size, if one is set."""
     if isinstance(unit, str):
+        return unit, 1.0
+    if isinstance(unit, Mapping) and len(unit) != 1:
+        raise ValueError(f"unit must name one series, as in {{'rate': 0.25}}, not {unit!r}.")
+    name, size = next(iter(unit.items())) if isinstance(unit, Mapping) else (None, unit)
+    if name is None and np.asarray(size).dtype == bool:
+        return None, 1.0 if checks.flag("unit", size) else None
+    if not (size := checks.number("unit, if it is not True or a series,", size)):
+        raise ValueError("unit is 0, which is no shock. Pass False for one standard deviation.")
+    return None if name is None else str(name), size
+
+
+def _sizes(impact: Array, shocks: list[str], series: Sequence[str], unit: str | None) -> Array:
+    """Return each shock's impact on the series that `unit` scales it by, (draws, 1, shocks)."""
+    if unit is not None:
         rows = checks.positions("unit", unit, series) * len(shocks)
     elif unnamed := [name for name in shocks if name not in series]:
         raise ValueError(
-            f"unit=True scales a shock by the series of its name, and there is none for "
+            f"unit scales a shock by the series of its name, and there is none for "
             f"{checks.listing(unnamed)}. Name the series, as in unit={series[-1]!r}."
         )
     else:

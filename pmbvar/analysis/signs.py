@@ -1,6 +1,5 @@
 """Identification by the signs of impulse responses."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, field
@@ -12,7 +11,7 @@ from pmbvar.analysis import rotations
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.identification import Identified, Scheme, recursive_impact
 from pmbvar.analysis.responses import Names, response_paths, summed_series
-from pmbvar.core import checks, memory
+from pmbvar.core import checks, memory, notices
 from pmbvar.core.checks import Array
 
 # With fewer distinct draws of B and Sigma than this behind them, bands are mostly noise.
@@ -106,11 +105,10 @@ class SignRestrictions(Scheme):
             self._warn_if_few(len(np.unique(found.source[kept])), len(factor), kept.size)
         else:
             kept = np.arange(len(found.source))[None]
-            warnings.warn(
+            notices.warn(
                 f"Only {kept.size:,} of {found.tried:,} rotations met the restrictions, and they "
                 f"are returned as one chain. {self._binding(conditions, rng)} Raise max_rotations "
                 f"for more.",
-                stacklevel=3,
             )
         impact = factor[found.source[kept.ravel()]]
         rotation = rotations.complete(found.columns[kept.ravel()], rng)
@@ -171,10 +169,9 @@ class SignRestrictions(Scheme):
 
     def _warn_if_few(self, distinct: int, offered: int, returned: int) -> None:
         if distinct < min(_FEWEST_DISTINCT, offered / 2, returned / 2):
-            warnings.warn(
+            notices.warn(
                 f"The restrictions fit only {distinct} of the {offered:,} draws of B and Sigma, so "
                 f"the result understates their uncertainty. Pass in more draws.",
-                stacklevel=4,
             )
 
 

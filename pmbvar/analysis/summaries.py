@@ -28,6 +28,7 @@ def summarize(
     -------
     Dataset of `mean` and `median`, and of `lower` and `upper` with a further dimension `prob`
     """
+    x = compat.unstacked(x) if isinstance(x, xr.DataArray) else x
     if not isinstance(x, xr.DataArray) or not {"chain", "draw"} & set(x.dims):
         raise TypeError(
             "summarize takes a DataArray with chain and draw dimensions, such as irf(draws, 20) "

@@ -12,7 +12,7 @@ from pmbvar.cli.arguments import READER, parser
 
 # An argument in one of the library's messages, such as freq='Q', or else quoted text.
 _ARGUMENT = re.compile(
-    rf"""\b({"|".join([*READER, "columns", "stable"])})=(True|(?=['"]))?|(?<![\w=])'[^']*'"""
+    rf"""\b({"|".join([*READER, "columns", "stable", "exclude"])})=(True|(?=['"]))?|(?<![\w=])'[^']*'"""
 )
 
 

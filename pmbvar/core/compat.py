@@ -3,19 +3,22 @@
 ArviZ 0 keeps draws in an InferenceData and ArviZ 1 in an xarray DataTree.
 """
 
+import math
 import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pmbvar.core.checks import Array
 
 Draws: TypeAlias = Any
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 @cache
@@ -45,14 +48,35 @@ def is_container(draws: object) -> bool:
 
 def groups_of(draws: Draws) -> dict[str, xr.Dataset]:
     """Return the groups of either type of container."""
-    if isinstance(draws, xr.DataTree):
-        return {name: node.to_dataset() for name, node in draws.children.items()}
-    if is_container(draws):
-        return {name: draws[name] for name in draws.groups()}
+    if isinstance(draws, xr.DataTree) and draws.children:
+        return {name: unstacked(node.to_dataset()) for name, node in draws.children.items()}
+    if is_container(draws) and not isinstance(draws, xr.DataTree):
+        return {name: unstacked(draws[name]) for name in draws.groups()}
+    if isinstance(draws, xr.Dataset | xr.DataTree):
+        raise TypeError(
+            "This is one group of the draws, such as draws.posterior or az.extract(draws), and "
+            "lacks their data. Pass the sampler's whole result; to thin it, use "
+            "draws.sel(draw=slice(None, None, 10))."
+        )
     raise TypeError(
         f"Expected the draws that posterior.sample(), sample(model) or pm.sample() returns, "
         f"not an object of type {type(draws).__name__}. Pass their whole result."
     )
+
+
+def unstacked(x: Labelled) -> Labelled:
+    """Undo a stacking of chain and draw. A selection from the stack becomes one chain."""
+    variables = x.coords.variables
+    if "draw" in x.dims or "draw" not in variables or variables["draw"].ndim != 1:
+        return x
+    (dim,) = variables["draw"].dims
+    index = x.indexes.get(dim)
+    whole = isinstance(index, pd.MultiIndex) and set(index.names) == {"chain", "draw"}
+    if whole and index.is_unique and len(index) == math.prod(index.remove_unused_levels().levshape):
+        return x.unstack([dim]).transpose("chain", "draw", ...)
+    x = x.drop_vars([dim, "chain", "draw"], errors="ignore").rename({dim: "draw"})
+    x = x.assign_coords(draw=np.arange(x.sizes["draw"])).expand_dims(chain=[0])
+    return x.transpose("chain", "draw", ...)
 
 
 def diagnostic(name: str, values: xr.DataArray, **options: Any) -> xr.DataArray:

@@ -1,6 +1,5 @@
 """Out-of-sample forecasts from a sequence of past dates."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import xarray as xr
 
 from pmbvar.analysis.comparison import require_prior
 from pmbvar.analysis.summaries import probabilities
-from pmbvar.core import checks, memory, progress
+from pmbvar.core import checks, memory, notices, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.data import calendar, container
 from pmbvar.data.var import Autoregression, require_autoregression
@@ -190,9 +189,8 @@ def _repeat_warnings(origins: list[Origin], outcomes: list[Outcome]) -> None:
             raised.setdefault(model, {}).setdefault(origin.label, message)
     for model, messages in raised.items():
         first, message = next(iter(messages.items()))
-        warnings.warn(
+        notices.warn(
             f"{model} warned at {len(messages)} of {len(origins)} origins. At {first}: {message}",
-            stacklevel=3,
         )
 
 
@@ -208,10 +206,12 @@ def _collect(
         by_origin[name] = container.labelled(name, values, labels)
     seen = container.labelled("actual", actual, {k: coords[k] for k in list(coords)[1:]})
     inside = (by_origin["lower"] <= seen) & (seen <= by_origin["upper"])
+    # An average over fewer origins than the other models' could not be compared with theirs.
+    scored = by_origin["log_score_by_origin"].count("origin") == seen.count("origin")
     averages = {
         "rmse": ((by_origin["mean"] - seen) ** 2).mean("origin") ** 0.5,
         "crps": by_origin["crps_by_origin"].mean("origin"),
-        "log_score": by_origin["log_score_by_origin"].mean("origin"),
+        "log_score": by_origin["log_score_by_origin"].mean("origin").where(scored),
         "coverage": inside.where(seen.notnull()).mean("origin"),
         "count": seen.count("origin"),
     }

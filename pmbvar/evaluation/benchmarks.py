@@ -4,9 +4,12 @@ Both are regressions under the prior 1 / variance, so their forecasts allow for 
 about their parameters. Both honour the VAR's known volatility and the periods it leaves out.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pmbvar.core import notices
 from pmbvar.core.checks import Array
 from pmbvar.core.linalg import first_dependency, invert_upper, triangular_root
 from pmbvar.data.var import Autoregression
@@ -37,13 +40,25 @@ def _series(
     rows = np.hstack([terms[var.lags : len(y)], own]) / var._scales[:, None]
     rows = rows[np.isfinite(var._scales) & np.isfinite(rows).all(axis=1)]
     k, root = rows.shape[1] - 1, triangular_root(rows)
-    if len(rows) < k + 2 or first_dependency(root):
+    if len(rows) < k + 2:
         raise ValueError(
-            f"Series {name!r} needs {k + 2} observations that are not collinear, and it has "
-            f"{len(rows)}. Use a later start, or a longer window."
+            f"Series {name!r} needs {k + 2} observations, and it has {len(rows)}. Use a later "
+            f"start, or a longer window."
         )
-    law = conjugate.regress(root, k, len(rows) - k)
-    B, factor = conjugate.draw(law, invert_upper(law.root), count, rng)
+    # While a series stands still, as rates did at zero, its lags say nothing and get no weight.
+    used = list(range(k))
+    while dependent := first_dependency(root[:-1, :-1]):
+        del used[dependent[-1]]
+        root = triangular_root(rows[:, [*used, k]])
+    law = conjugate.regress(root, len(used), len(rows) - len(used))
+    if first_dependency(root):
+        law = replace(law, scale_root=np.zeros((1, 1)))
+        notices.warn(
+            f"{name!r} has no shocks in this window, so the benchmark is a point forecast, and "
+            f"has no log score. Use a longer window."
+        )
+    B = np.zeros((count, k, 1))
+    B[:, used], factor = conjugate.draw(law, invert_upper(law.root), count, rng)
     others, lags = np.split(B, [terms.shape[1]], axis=1)
 
     # If the last values are missing, the forecast starts from the last p in a row.

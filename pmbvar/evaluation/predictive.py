@@ -48,8 +48,9 @@ class Predictive(NamedTuple):
         # E|x - y| - E|x - x'| / 2, with the second term over distinct pairs, from the ranks.
         weights = (2 * np.arange(count) - count + 1) / (count * (count - 1))
         crps = np.abs(values - actual).mean(axis=0) - np.tensordot(weights, values - values[0], 1)
-        z = (np.nan_to_num(actual) - self.mean) / self.sd
-        density = logsumexp(-np.square(z) / 2 - np.log(self.sd), axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):  # a point forecast has no density
+            z = (np.nan_to_num(actual) - self.mean) / self.sd
+            density = logsumexp(-np.square(z) / 2 - np.log(self.sd), axis=0)
         unseen = actual * 0
         return {
             "mean": self.mean.mean(axis=0),

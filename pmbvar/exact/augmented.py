@@ -3,14 +3,16 @@
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import eigh
 
+from pmbvar.core import notices
 from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
 from pmbvar.core.linalg import add_rows
 from pmbvar.data.gaps import Gaps
+from pmbvar.data.smoother import Smoother
 from pmbvar.data.var import Autoregression
 from pmbvar.exact import conjugate
-from pmbvar.exact.smoother import Smoother
 from pmbvar.exact.system import System
 from pmbvar.exact.update import Update
 
@@ -27,7 +29,9 @@ class Augmented:
         root = self._root(*self.smoother.rows(self.scattered(np.random.default_rng(0))))
         if not update.prior.proper:
             self._require_observed(update.observations_needed(root))
-        update.from_root(root, len(var.Y), var)
+        first = update.from_root(root, len(var.Y), var)
+        if var._exog is not None:
+            self._require_identified(*first.mode())
 
     def scattered(self, rng: np.random.Generator) -> Array:
         """Return starting values for the missing cells, which differ from chain to chain."""
@@ -65,3 +69,32 @@ class Augmented:
                     f"Series {var.series[i]!r} and {var.series[j]!r} are never observed together, "
                     f"so this improper prior cannot identify their covariance. {remedy}"
                 )
+
+    def _require_identified(self, B: Array, Sigma: Array) -> None:
+        """Object to a coefficient that the missing values can mimic, as of a dummy on a gap."""
+        var, restriction = self.var, self.update.restriction
+        lagged = len(var.series) * var.lags
+        complete, lost = self.smoother.absorbed(B, Sigma)
+        complete += np.kron(self.update.prior.precision[lagged:, lagged:], np.linalg.inv(Sigma))
+        free = np.ones(B.shape, dtype=bool)
+        if restriction is not None:
+            free[:, restriction.equations] = False
+            free[np.ix_(restriction.free, restriction.equations)] = True
+        kept = np.flatnonzero(free[lagged:])
+        units = np.sqrt(np.diag(complete))[kept]
+        pair = [x[np.ix_(kept, kept)] / np.outer(units, units) for x in (lost, complete)]
+        shares, directions = eigh(*pair)
+        if not len(kept) or shares[-1] < 1 - 1e-4:
+            return
+        term, i = divmod(int(kept[np.abs(directions[:, -1]).argmax()]), len(var.series))
+        problem = (
+            f"The data say nothing of the coefficient on {var.regressors[lagged + term]!r} in the "
+            f"equation of {var.series[i]!r}, because the series is missing where that regressor "
+            f"counts"
+        )
+        remedy = "Drop that regressor, or end the sample earlier."
+        if not self.update.prior.proper_coefficients and shares[-1] > 1 - 1e-9:
+            raise ValueError(f"{problem}, so this improper prior has no posterior. {remedy}")
+        notices.warn(
+            f"{problem}. Its draws, its mode and the imputed values there mean nothing. {remedy}"
+        )

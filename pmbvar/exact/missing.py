@@ -1,6 +1,5 @@
 """The posterior when some data are missing."""
 
-import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -8,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import checks, compat, progress
+from pmbvar.core import checks, compat, notices, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.conjugate import Guess
 from pmbvar.core.diagnostics import vetted
@@ -115,18 +114,16 @@ class MissingDataPosterior(Posterior):
             "iterations": found.iterations,
         }
         if not attrs["converged"]:
-            warnings.warn(
+            notices.warn(
                 f"The mode has not converged: step {most} still moved by {found.change:.2g} "
                 f"standard deviations. Raise max_iterations.",
-                stacklevel=2,
             )
         if isinstance(moments, modes.WeightedMoments):
             attrs["effective_sample_size"] = size = moments.effective_size
             if size < max(100, draws / 20):
-                warnings.warn(
+                notices.warn(
                     f"The weights have collapsed: their effective sample size is {size:.1f} of "
                     f"{draws} draws, so this mode is unreliable. Use method='em'.",
-                    stacklevel=2,
                 )
         return self._dataset(*found.system.mode()).assign_attrs(attrs)
 

@@ -16,8 +16,8 @@ from pmbvar.core.linalg import symmetric_root
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.data.linear import LinearModel
+from pmbvar.data.smoother import normal_logpdf
 from pmbvar.exact import matrices
-from pmbvar.exact.smoother import normal_logpdf
 from pmbvar.exact.stability import stable_draws
 from pmbvar.exact.system import System
 

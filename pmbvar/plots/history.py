@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from pmbvar.analysis.history import BASELINE
 from pmbvar.analysis.responses import Names
+from pmbvar.core import compat
 from pmbvar.plots import style
 
 
@@ -27,6 +28,7 @@ def plot_historical_decomposition(
         One for each panel.
     """
     if isinstance(x, xr.DataArray):
+        x = compat.unstacked(x)
         x = x.mean([dim for dim in ("chain", "draw") if dim in x.dims], skipna=False)
     summary = style.summary(x, None, ("time", "series", "component"), "historical_decomposition")
     means = style.select(summary, "series", "series", series)["mean"]

@@ -22,6 +22,7 @@ from pmbvar.exact.missing import MissingDataPosterior
 from pmbvar.exact.niw import NIWPosterior
 from pmbvar.exact.posterior import Posterior
 from pmbvar.exact.update import Update
+from pmbvar.priors.outliers import warn_if_dominated
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -67,7 +68,9 @@ class Prior(Described):
         return var
 
     def _source(self, var: LinearModel, coords: dict[str, list[str]] | None = None) -> Source:
-        return Source(self._sample(var), repr(self), json.dumps(self, default=_plain), coords or {})
+        """Record this prior and its data, as every fit does once, and warn of outliers there."""
+        warn_if_dominated(sample := self._sample(var))
+        return Source(sample, repr(self), json.dumps(self, default=_plain), coords or {})
 
     def _start(self, own: Posterior, whitening: Posterior | None) -> Guess:
         """Record the prior behind `own` in the open model, and return what to whiten by."""
@@ -154,7 +157,7 @@ def _plain(value: Any) -> Any:
     """Return what JSON cannot hold as what it can: a dataclass by its name and fields."""
     if is_dataclass(value):
         return {type(value).__name__: {f.name: getattr(value, f.name) for f in fields(value)}}
-    return value.tolist()
+    return (value.values if isinstance(value, xr.DataArray) else value).tolist()
 
 
 def with_gaps(update: Update, source: Source) -> MissingDataPosterior:

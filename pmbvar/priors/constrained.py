@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
-from pmbvar.core import blas
+from pmbvar.core import blas, checks, notices
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.exact.constrained import ConstrainedPosterior
 from pmbvar.exact.posterior import Posterior
@@ -66,13 +66,34 @@ class Constrained(Prior):
             return with_gaps(update, source)
         return ConstrainedPosterior(update.restriction, *update.fit(self._sample(var)), source)
 
-    def log_bayes_factor(self, var: LinearModel) -> float:
+    def log_bayes_factor(self, var: LinearModel, *, centred: bool | None = None) -> float:
         """Return log p(Y | restricted) - log p(Y | unrestricted): positive favours restricting.
 
         It needs a proper prior and complete data.
+
+        Parameters
+        ----------
+        var : VAR
+        centred : bool, optional
+            True moves the unrestricted prior's mean onto the restriction too, so that the two
+            models differ only in whether it holds exactly. That is the test of the restriction.
+            False compares with `prior` as it stands, and so also rewards a better prior mean.
+            By default it is False, with a warning if the choice matters.
         """
-        restricted, free = (prior.posterior(var) for prior in (self, self.prior))
-        return restricted.log_marginal_likelihood() - free.log_marginal_likelihood()
+        update = self._update(var)
+        restricted = self.posterior(var).log_marginal_likelihood()
+        sample = self._sample(var)
+        about_restriction, as_given = (
+            restricted - (Update(law).fit(sample)[1] or 0.0)
+            for law in (update.prior, self.prior._conjugate(var))
+        )
+        if centred is None and abs(as_given - about_restriction) > 0.05:
+            notices.warn(
+                f"This figure, {as_given:.1f}, mixes the restriction with the move of the prior "
+                f"mean onto it. The restriction alone gets {about_restriction:.1f}. Pass "
+                f"centred=True for that, or centred=False to compare with the prior as it stands."
+            )
+        return about_restriction if checks.flag("centred", centred or False) else as_given
 
     def _sample(self, var: LinearModel) -> LinearModel:
         return self.prior._sample(var)

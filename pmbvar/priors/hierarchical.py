@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmbvar.core import blas, checks
+from pmbvar.core import blas, checks, notices
 from pmbvar.core.hyperprior import Family, Gamma
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
@@ -81,7 +81,8 @@ class Hierarchical(Prior):
         return replace(self.prior, **hyperparameters)
 
     def _posterior_at(self, var: LinearModel, **hyperparameters: float) -> Any:
-        return self._at(**hyperparameters).posterior(var)
+        with notices.collected():  # whatever the data call for has been said once
+            return self._at(**hyperparameters).posterior(var)
 
     def _family(self, var: Autoregression) -> Family:
         """Write the prior as dummy rows at weight one, with the rule that reweights them."""
@@ -125,6 +126,10 @@ class Hierarchical(Prior):
             )
         for corner in np.array([law.bounds for law in self._hyperpriors.values()]).T:
             self._at(**dict(zip(self._hyperpriors, corner, strict=True)))._lag_weights(var)
+        if self.decay is not None and var.lags == 1:
+            notices.warn(
+                "With one lag, decay has no effect, so its posterior is its prior. Pass decay=None."
+            )
         evidence = Evidence(self._family(var), var)
         return HierarchicalPosterior(evidence, partial(self._posterior_at, var), self._source(var))
 

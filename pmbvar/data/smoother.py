@@ -12,7 +12,7 @@ from scipy.linalg import cho_solve_banded, solve_triangular
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from pmbvar.core.checks import Array
-from pmbvar.core.linalg import log_det
+from pmbvar.core.linalg import invert_upper, log_det
 from pmbvar.data.gaps import Gaps
 from pmbvar.data.var import Autoregression
 
@@ -32,6 +32,10 @@ class BandedNormal(NamedTuple):
         for offset, diagonal in enumerate(self.band[::-1]):
             U[columns[offset:] - offset, columns[offset:]] = diagonal[offset:]
         return U
+
+    def last_factor(self, count: int) -> Array:
+        """Return F, where F F' is the covariance of the last `count` entries alone."""
+        return invert_upper(BandedNormal(self.mean[-count:], self.band[-count:, -count:]).root())
 
     def covariance(self) -> Array:
         return cho_solve_banded((self.band, False), np.eye(len(self.mean)), check_finite=False)
@@ -120,6 +124,22 @@ class Smoother:
             )
         shift = cho_solve_banded((band, False), gradient, check_finite=False)
         return BandedNormal(self.gaps.guess - shift, band)
+
+    def absorbed(self, B: Array, Sigma: Array) -> tuple[Array, Array]:
+        """Return the information on the terms' coefficients: in complete data, and lost to gaps.
+
+        The terms are the constant, trend and exogenous regressors, and both matrices are over
+        their coefficients (term, equation). What is lost is what the missing cells can mimic.
+        """
+        n, p, m = len(Sigma), self.var.lags, len(self.gaps.rows)
+        lags = self.var._lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
+        inverse, terms = np.linalg.inv(Sigma), self.var._weighted()[0][:, n * p :]
+        slopes = np.hstack([-lags, np.eye(n)]).T @ inverse
+        weighted = (self.terms * self.weights[:, None] ** 2)[self.window]
+        coupling = np.zeros((m, terms.shape[1], n))
+        np.add.at(coupling, self.cell, weighted[:, :, None] * slopes[self.place][:, None])
+        half = dtbtrs(self.conditional(B, Sigma).band, coupling.reshape(m, -1), trans="T")[0]
+        return np.kron(terms.T @ terms, inverse), half.T @ half
 
     def complete_logpdf(self, B: Array, Sigma: Array, cells: Array) -> float:
         """Return the log density of the observed and the missing values together."""
