@@ -1,6 +1,7 @@
 """PyTensor graphs evaluated with NumPy, for when they are wanted only a few times."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -15,19 +16,31 @@ from pytensor.gradient import NullTypeGradError
 
 from pmbvar.core.checks import Array, listing
 
+_settings = threading.RLock()
+
 
 @contextmanager
 def no_compiler() -> Iterator[None]:
-    """Run in Python whatever PyTensor evaluates in passing, which is too little to compile."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+    """Run in Python whatever PyTensor evaluates in passing, which is too little to compile.
+
+    PyTensor's settings are the whole process's, and it changes and restores some of them itself
+    while it works on a graph. So one thread at a time is let in.
+    """
+    with _settings, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         yield
 
 
-def interpret(inputs: Sequence[Any], outputs: Sequence[Any]) -> Any:
+def interpret(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., Any]:
     """Return a function that evaluates a graph with NumPy, and so needs no compiler."""
     with no_compiler():
         mode = Mode(linker="py", optimizer="fast_compile")
-        return pytensor.function(inputs, list(outputs), mode=mode, on_unused_input="ignore")
+        function = pytensor.function(inputs, list(outputs), mode=mode, on_unused_input="ignore")
+
+    def evaluate(*values: Any) -> Any:
+        with no_compiler():  # some operations build an inner function when first called
+            return function(*values)
+
+    return evaluate
 
 
 def require_pymc_model(model: object) -> None:

@@ -2,7 +2,8 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,21 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
 
-from pmbvar.core import blas, checks, compat, progress
+from pmbvar.core import blas, checks, compat, memory, notices, progress
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import thread_count
 from pmbvar.core.diagnostics import vetted
-from pmbvar.mcmc.compiler import Compiled
 from pmbvar.mcmc.interpreter import no_compiler, require_pymc_model
+from pmbvar.mcmc.labelling import labelled, numbered
+from pmbvar.mcmc.tape import recording
+from pmbvar.mcmc.tape.compiler import Compiled, compile_graph
+from pmbvar.mcmc.tape.flattening import FlatModel
+from pmbvar.mcmc.tape.stepwise import described
 
+_SAMPLE_DIMS = ("chain", "draw")
+_STATISTICS = 30  # about as many numbers as nutpie reports with each draw
+_TRANSFORMED = "The draws hold only the free variables, on the scale on which NUTS moved."
+_UNCHECKED = "Compare them with those of pm.sample(model=model) before using them."
 _STANDARD_NAMES = {
     "lp": "logp",
     "tree_depth": "depth",
@@ -66,7 +75,8 @@ def sample(
     -----
     UserWarning
         With the remedy, if there are divergences, trees of the maximum depth or chains that
-        disagree. `diagnose` gives the full report.
+        disagree. `diagnose` gives the full report. Also if a Deterministic cannot be computed in
+        some draws, or if a step after sampling fails: the draws are returned all the same.
     """
     require_pymc_model(model)
     rng, attrs = checks.recorded_generator(random_seed)
@@ -86,34 +96,121 @@ def sample(
         if progressbar is not False:
             print(message, file=sys.stderr, flush=True)
 
-    compiled = Compiled.of(model, announce)
-    began = time.perf_counter()
-    with blas.single_thread():  # the matrices are small, and the chains have the cores
-        trace = compat.groups_of(
-            nutpie.sample(_nutpie_model(compiled), save_warmup=False, **settings)
-        )
-    seconds = time.perf_counter() - began
-    positions, stats = trace["posterior"]["position"].values, trace["sample_stats"]
-    if positions.shape[:2] != (chains, draws) or np.isnan(positions).any():
-        raise KeyboardInterrupt  # nutpie swallows it, and returns chains of unequal lengths
+    flat = FlatModel.of(model)
+    _require_memory(flat, settings)
+    data = _labelled_data(model, flat)
+    density, variables = (compile_graph(flat, x, announce) for x in (flat.density, flat.variables))
+    positions, stats, seconds = _checked_run(density, settings, announce)
 
-    compiled.verify(positions[:, -1])
-    posterior = _labelled(model, compiled.record(positions), ("chain", "draw"))
+    # The run is over, and nothing below may lose it.
+    arrays = recording.transformed(flat, positions)
+    with _or_warn("The model's variables could not be computed", _TRANSFORMED):
+        arrays = recording.record(variables, positions)
+    posterior = numbered(arrays)
+    with _or_warn("The draws could not be labelled", "Their elements are numbered instead."):
+        posterior = labelled(model, arrays, _SAMPLE_DIMS)
     posterior.attrs = attrs | {
         "inference_library": "nutpie",
         "sampling_time": seconds,
         "tuning_steps": tune,
     }
+    with _or_warn("The sampler's statistics could not be renamed", "They have nutpie's names."):
+        stats = _with_standard_names(stats)
+    result = compat.container({"posterior": posterior, "sample_stats": stats} | data)
+    with _or_warn("Convergence could not be checked", "Run diagnose(draws) before using them."):
+        remedy = "Raise tune and draws; in a VAR of your own, give B and Sigma a Whitening."
+        free = [x.name for x in model.free_RVs]
+        vetted(result, "NUTS chains", remedy, free if set(free) <= set(arrays) else None)
+    return result
+
+
+@contextmanager
+def _or_warn(failure: str, consequence: str) -> Iterator[None]:
+    """Turn an error into a warning."""
+    try:
+        yield
+    except Warning:  # the user has asked for warnings to be errors
+        raise
+    except Exception as error:
+        notices.warn(f"{failure} ({described(error)}). {consequence}")
+
+
+def _require_memory(flat: FlatModel, settings: dict[str, Any]) -> None:
+    """Refuse a run too large to hold. Positions and variables are each held twice for a while."""
+    chains, draws, tune = (settings[name] for name in ("chains", "draws", "tune"))
+    position = len(flat.start) + _STATISTICS
+    recorded = sum(x.size * (2 if x.dtype.kind == "c" else 1) for x in flat.layout.values())
+    memory.require(
+        chains * (tune * position + 2 * draws * (position + recorded)),
+        f"{chains * draws:,} draws of {recorded:,} numbers, with their tuning,",
+        "fewer draws, tuning draws or chains, or leave large Deterministics out of the model",
+    )
+
+
+def _labelled_data(model: pm.Model, flat: FlatModel) -> dict[str, xr.Dataset]:
+    """Return the groups of data, and refuse now any labels that the draws could not take."""
     with no_compiler():
-        groups = {
-            "posterior": posterior,
-            "sample_stats": _with_standard_names(stats),
-            "observed_data": _labelled(model, find_observations(model)),
-            "constant_data": _labelled(model, find_constants(model)),
-        }
-    result = compat.container({name: group for name, group in groups.items() if group.data_vars})
-    remedy = "Raise tune and draws; in a VAR of your own, give B and Sigma a Whitening."
-    return vetted(result, "NUTS chains", remedy, [variable.name for variable in model.free_RVs])
+        data = {"observed_data": find_observations(model), "constant_data": find_constants(model)}
+    try:
+        labelled(model, {name: x[None, None] for name, x in flat.layout.items()}, _SAMPLE_DIMS)
+        return {name: labelled(model, arrays) for name, arrays in data.items() if arrays}
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The draws could not be labelled with the model's dims and coords, so nothing was "
+            f"sampled. {error}"
+        ) from error
+
+
+def _checked_run(
+    density: Compiled, settings: dict[str, Any], announce: Callable[[str], None]
+) -> tuple[Array, xr.Dataset, float]:
+    """Return the positions, statistics and seconds of a run on a density that is PyMC's own.
+
+    Only the density is checked, since an error in the gradient slows NUTS without biasing it.
+    """
+    began = time.perf_counter()
+    positions, stats = _run(density, settings)
+    seconds, right = time.perf_counter() - began, True
+    with _or_warn("The compiled density could not be checked at the draws", _UNCHECKED):
+        right = density.is_right(recording.spot_checks(positions), outputs=1)
+    if right:
+        return positions, stats, seconds
+    if not density.on_tape:
+        raise RuntimeError(
+            "The compiled model does not reproduce PyMC's density at the draws, so they are not "
+            "draws of its posterior. Use pm.sample(model=model), and please report this model "
+            "as a bug."
+        )
+    notices.warn(
+        "The fast path did not reproduce PyMC's density at the draws, so the model is sampled "
+        "again with PyTensor's own compilation. Please report this model as a bug."
+    )
+    slower = compile_graph(density.flat, density.graph, announce, tape=False)
+    return _checked_run(slower, settings, announce)
+
+
+def _run(density: Compiled, settings: dict[str, Any]) -> tuple[Array, xr.Dataset]:
+    """Run chains that start within 1 of the start, as PyMC's do, or nearer if they must."""
+    flat = density.flat
+    for centre, spread in ((flat.start, 1.0), (flat.example, 0.1), (flat.example, 1e-5)):
+        try:
+            with blas.single_thread():  # the matrices are small, and the chains have the cores
+                model = _nutpie_model(density, centre, spread)
+                trace = compat.groups_of(nutpie.sample(model, save_warmup=False, **settings))
+            break
+        except RuntimeError as error:
+            if "initialization points failed" not in str(error):
+                raise
+    else:
+        raise ValueError(
+            "NUTS found no point near the model's initial one where the log density and its "
+            "gradient are finite and the gradient is not zero. Give the variables an initval, "
+            "and a proper prior to any that the density does not depend on."
+        )
+    positions = trace["posterior"]["position"].values
+    if positions.shape[:2] != (settings["chains"], settings["draws"]) or np.isnan(positions).any():
+        raise KeyboardInterrupt  # nutpie swallows it, and returns chains of unequal lengths
+    return positions, trace["sample_stats"]
 
 
 def _with_standard_names(stats: xr.Dataset) -> xr.Dataset:
@@ -122,12 +219,11 @@ def _with_standard_names(stats: xr.Dataset) -> xr.Dataset:
     return stats.assign({name: stats[own] for name, own in _STANDARD_NAMES.items()})
 
 
-def _nutpie_model(compiled: Compiled) -> Any:
-    """Return a model of one vector, whose chains start within 1 of the start, as PyMC's do."""
-    start = compiled.start
+def _nutpie_model(compiled: Compiled, start: Array, spread: float) -> Any:
+    """Return a model of one vector, whose chains begin within `spread` of `start`."""
 
     def make_logp() -> Callable[[Array], tuple[float, Array]]:
-        density = compiled.density()
+        density = compiled.make()
 
         def logp_and_gradient(position: Array) -> tuple[float, Array]:
             values = density(position)
@@ -136,7 +232,7 @@ def _nutpie_model(compiled: Compiled) -> Any:
         return logp_and_gradient
 
     def initial(seed: int) -> Array:
-        return start + np.random.default_rng(seed).uniform(-1, 1, len(start))
+        return start + spread * np.random.default_rng(seed).uniform(-1, 1, len(start))
 
     return from_pyfunc(
         ndim=len(start),
@@ -147,18 +243,3 @@ def _nutpie_model(compiled: Compiled) -> Any:
         expanded_names=["position"],
         make_initial_point_fn=initial,
     )
-
-
-def _labelled(
-    model: pm.Model, arrays: dict[str, Array], leading: tuple[str, ...] = ()
-) -> xr.Dataset:
-    """Give arrays the dimensions and coordinates that their variables have in `model`."""
-    variables, coords = {}, dict[str, Any]()
-    for name, array in arrays.items():
-        known = model.named_vars_to_dims.get(name) or [None] * (np.ndim(array) - len(leading))
-        dims = (*leading, *(dim or f"{name}_dim_{i}" for i, dim in enumerate(known)))
-        variables[name] = (dims, np.array(array))
-        for dim, size in zip(dims, np.shape(array), strict=True):
-            labels = model.coords.get(dim)
-            coords[dim] = np.arange(size) if labels is None else list(labels)
-    return xr.Dataset(variables, coords)

@@ -4,58 +4,42 @@ The graph is first evaluated by PyTensor at one position. That fixes every shape
 of all that does not depend on the position, and is the answer that the tape must reproduce.
 """
 
-from collections.abc import Callable, Sequence
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from pytensor.compile import SharedVariable
-from pytensor.compile.builders import OpFromGraph
-from pytensor.graph import Apply, FunctionGraph, Variable, graph_replace
+from pytensor.graph import Apply, FunctionGraph, Variable, ancestors
 from pytensor.tensor import subtensor
 
 from pmbvar.core.checks import Array
-from pmbvar.mcmc import machine as m
-from pmbvar.mcmc.tape import Tape
+from pmbvar.mcmc.tape import machine as m
+from pmbvar.mcmc.tape.program import Tape
+from pmbvar.mcmc.tape.rewriting import is_complex
+from pmbvar.mcmc.tape.stepwise import (
+    Evaluation,
+    agree,
+    is_assertion,
+    is_parameter_check,
+    name_of,
+    perform,
+)
 
 
 class UnsupportedError(Exception):
     """The graph has an operation that the machine lacks."""
 
 
-def evaluate(graph: FunctionGraph, position: Variable, point: Array) -> Callable[[Variable], Any]:
-    """Evaluate a graph as PyTensor defines it, and return a look-up of any variable's value."""
-    values = {position: point}
-
-    def value(x: Variable) -> Any:
-        if x in values:
-            return values[x]
-        return x.get_value() if isinstance(x, SharedVariable) else x.data
-
-    for node in graph.toposort():
-        values |= zip(node.outputs, _evaluate(node, [value(x) for x in node.inputs]), strict=True)
-    return value
-
-
-def agree(ours: Array, expected: Sequence[Array]) -> bool:
-    """Tell whether joined outputs are the `expected` ones, to rounding error."""
-    ends = np.cumsum([np.size(x) for x in expected])
-    return len(ours) == ends[-1] and all(
-        np.allclose(
-            a, np.ravel(b), 0, 1e-6 * np.abs(a[np.isfinite(a)]).max(initial=1.0), equal_nan=True
-        )
-        for a, b in zip(np.split(ours, ends[:-1]), expected, strict=True)
-    )
-
-
 def lower(
-    position: Variable, outputs: Sequence[Variable], example: Array
+    position: Variable, graph: FunctionGraph, example: Array
 ) -> Callable[[], Callable[[Array], Array]]:
-    """Return a maker of functions from `position` to the joined outputs."""
-    graph = inlined(outputs)
-    nodes, value, moving = graph.toposort(), evaluate(graph, position, example), {position}
+    """Return a maker of functions from `position` to the joined outputs of `graph`."""
+    if is_complex(graph.outputs):
+        raise UnsupportedError("complex numbers")
+    found = Evaluation(graph, position, example)
+    nodes, value, moving = graph.toposort(), found.value, {position}
     for node in nodes:
-        if moving.intersection(node.inputs) and _name(node.op) not in ("Shape", "Shape_i"):
+        if moving.intersection(node.inputs) and name_of(node.op) not in ("Shape", "Shape_i"):
             moving.update(node.outputs)
 
     tape = Tape(len(example))
@@ -72,42 +56,19 @@ def lower(
             step = _Step(tape, node, cells_of, value, moving)
             cells |= zip(node.outputs, map(np.asarray, step.write()), strict=True)
 
-    make = tape.finish(np.concatenate([cells_of(x).ravel() for x in graph.outputs]))
-    if not agree(make()(example), [value(x) for x in graph.outputs]):
-        raise UnsupportedError("a calculation that it does not reproduce")
+    def checked(output: Variable) -> Array:
+        """Return an output that is NaN wherever an assertion on the way to it fails."""
+        result = cells_of(output)
+        for x in ancestors([output]):
+            if x.owner and is_assertion(x.owner.op) and (x in moving or x in found.failures):
+                for condition in x.owner.inputs[1:]:
+                    result = tape.each(m.SWITCH, cells_of(condition), result, tape.constant(np.nan))
+        return result
+
+    make = tape.finish(np.concatenate([checked(x).ravel() for x in graph.outputs]))
+    if not agree(make()(example), found.outputs()):
+        raise UnsupportedError("a calculation that the tape does not reproduce")
     return make
-
-
-def _name(op: object) -> str:
-    return type(op).__name__
-
-
-def _is_nested(op: object) -> bool:
-    return isinstance(op, OpFromGraph) and _name(op) != "AllocDiag"
-
-
-def inlined(outputs: Sequence[Variable]) -> FunctionGraph:
-    """Return the graph with the operations that are graphs themselves spelt out."""
-    graph = FunctionGraph(outputs=list(outputs), clone=True, copy_inputs=False, copy_orphans=False)
-    while nested := [node for node in graph.toposort() if _is_nested(node.op)]:
-        for node in nested:
-            inner = node.op.fgraph
-            inner = inner.unfreeze() if hasattr(inner, "unfreeze") else inner
-            given = dict(zip(inner.inputs, node.inputs, strict=True))
-            spelt = graph_replace(inner.outputs, given, strict=False)
-            graph.replace_all(list(zip(node.outputs, spelt, strict=True)), import_missing=True)
-    return graph
-
-
-def _evaluate(node: Apply, inputs: Sequence[Any]) -> list[Any]:
-    """Apply PyTensor's own Python implementation of an operation."""
-    if _name(node.op) == "CheckParameterValue":  # as in every density that PyMC compiles
-        return [inputs[0] if all(inputs[1:]) else np.full_like(inputs[0], -np.inf)]
-    storage = {x: [value] for x, value in zip(node.inputs, inputs, strict=True)}
-    storage |= {x: [None] for x in node.outputs}
-    with np.errstate(all="ignore"):
-        node.op.make_thunk(node, storage, {x: [True] for x in storage}, [], impl="py")()
-    return [storage[x][0] for x in node.outputs]
 
 
 # Scalar operations that are one instruction, applied from left to right if there are many inputs.
@@ -124,6 +85,9 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "Identity": lambda t, x: x,
     "Second": lambda t, x, y: y,
     "Switch": lambda t, *x: t.each(m.SWITCH, *x),
+    "Clip": lambda t, x, low, high: t.each(
+        m.SWITCH, t.each(m.LT, x, low), low, t.each(m.SWITCH, t.each(m.LT, high, x), high, x)
+    ),
     "Neg": lambda t, x: t.each(m.MUL, x, t.constant(-1)),
     "Sqr": lambda t, x: t.each(m.MUL, x, x),
     "Reciprocal": lambda t, x: t.each(m.DIV, t.constant(1), x),
@@ -133,8 +97,14 @@ _COMPOSED: dict[str, Callable[..., Array]] = {
     "IsNan": lambda t, x: _is_zero(t, t.each(m.EQ, x, x)),
     "IsInf": lambda t, x: t.each(m.EQ, t.each(m.ABS, x), t.constant(np.inf)),
 }
-_SAME_ELEMENTS = ("Reshape", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar", "ViewOp")
+_SAME_ELEMENTS = (
+    *("Reshape", "SpecifyShape", "ScalarFromTensor", "TensorFromScalar"),
+    *("ViewOp", "DisconnectedGrad"),
+)
 _SELECTIONS = ("DimShuffle", "ExtractDiag", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
+# PyTensor writes the determinant of a triangular matrix, and its gradient, as products.
+_FOLDS = {"Max": m.MAX, "Min": m.MIN, "Prod": m.MUL}
+_REDUCTIONS = ("Sum", "All", "Any", "ProdWithoutZeros", *_FOLDS)
 _UPDATES = ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1")
 
 
@@ -173,9 +143,9 @@ class _Step:
 
     def write(self) -> list[Array]:
         """Return the cells of the node's outputs."""
-        node, tape, op, name = self.node, self.tape, self.node.op, _name(self.node.op)
+        node, tape, op, name = self.node, self.tape, self.node.op, name_of(self.node.op)
         if name in (*_SELECTIONS, "Split"):
-            return _evaluate(node, [*self.cells(slice(1)), *self.fixed(1)])
+            return perform(node, [*self.cells(slice(1)), *self.fixed(1)])
         if name in (*_SAME_ELEMENTS, "Alloc"):
             self.fixed(1)
             (x,) = self.cells(slice(1))
@@ -187,12 +157,14 @@ class _Step:
         if name == "Join":
             axis, first = (op.axis, 0) if hasattr(op, "axis") else (self.value(node.inputs[0]), 1)
             return [np.concatenate(self.cells(slice(first, None)), axis=int(axis))]
-        if name in ("CheckParameterValue", "CheckAndRaise", "Assert"):
+        if is_assertion(op):  # `lower` applies its conditions to the outputs
+            return self.cells(slice(1))
+        if is_parameter_check(op):
             x, *conditions = self.cells()
             for condition in conditions:
                 x = tape.each(m.SWITCH, condition, x, tape.constant(-np.inf))
             return [x]
-        if name in ("Sum", "All", "Any"):
+        if name in _REDUCTIONS:
             return [self._reduction(name)]
         if name == "CumOp" and op.mode == "add" and op.axis is not None:
             return [tape.cumsum(self.cells()[0], op.axis)]
@@ -200,7 +172,12 @@ class _Step:
             return [np.broadcast_to(self._scalar(op.scalar_op), self.shape)]
         if hasattr(op, "output_types_preference") or name in ("AND", "OR"):
             return [self._scalar(op)]
-        return [self._linear_algebra(getattr(op, "core_op", op))]
+        core = getattr(op, "core_op", op)
+        if name_of(core) == "SLogDet":
+            pivots = tape.pivots(*self.cells())
+            last, logs = (pivots.ndim - 1,), tape.each(m.LOG, tape.each(m.ABS, pivots))
+            return [tape.fold(m.MUL, tape.each(m.SIGN, pivots), last), tape.sum(logs, last)]
+        return [self._linear_algebra(core)]
 
     def _update(self, name: str) -> Array:
         op, (base, terms), indices = self.node.op, self.cells(slice(2)), self.fixed(2)
@@ -209,7 +186,7 @@ class _Step:
         selection = getter.make_node(self.node.inputs[0], *self.node.inputs[2:])
 
         def select(x: Array) -> Array:
-            return np.asarray(_evaluate(selection, [x, *indices])[0]).astype(int)
+            return np.asarray(perform(selection, [x, *indices])[0]).astype(int)
 
         if getattr(op, "ignore_duplicates", False) and not op.set_instead_of_inc:
             raise UnsupportedError(str(op))
@@ -224,12 +201,18 @@ class _Step:
         axes = tuple(range(x.ndim)) if axis is None else tuple(a % x.ndim for a in axis)
         if name == "Sum":
             return tape.sum(x, axes)
+        if name in _FOLDS:
+            return tape.fold(_FOLDS[name], x, axes)
+        if name == "ProdWithoutZeros":  # which is 0 if there are only zeros
+            product = tape.fold(m.MUL, tape.each(m.SWITCH, x, x, tape.constant(1)), axes)
+            size = tape.sum(tape.each(m.ABS, x), axes)
+            return tape.each(m.SWITCH, size, product, size)
         if name == "All":
             return _is_zero(tape, tape.sum(_is_zero(tape, x), axes))
         return tape.each(m.LT, tape.constant(0), tape.sum(tape.each(m.ABS, x), axes))
 
     def _scalar(self, op: object) -> Array:
-        tape, name, operands = self.tape, _name(op), self.cells()
+        tape, name, operands = self.tape, name_of(op), self.cells()
         source, result = self.node.inputs[0].type.dtype, self.node.outputs[0].type.dtype
         logical = result == "bool"
         if name == "Cast" and (result == "float64" or source in ("bool", result)):
@@ -246,21 +229,52 @@ class _Step:
         return reduce(lambda x, y: tape.each(code, x, y), operands)
 
     def _linear_algebra(self, op: Any) -> Array:
-        tape, name = self.tape, _name(op)
+        tape, name = self.tape, name_of(op)
         if name == "Dot":
             return tape.matmul(*self.cells())
         if name == "AllocDiag":  # it fills with 0, so the cells are counted from 1
-            placed = _evaluate(self.node, [self.cells()[0] + 1.0])[0].astype(int)
+            placed = perform(self.node, [self.cells()[0] + 1.0])[0].astype(int)
             return np.where(placed > 0, placed - 1, tape.constant(0))
         if name == "Cholesky":
             (a,) = self.cells()
             return tape.cholesky(a) if op.lower else tape.cholesky(a.mT).mT
+        if name == "Det":
+            pivots = tape.pivots(*self.cells())
+            return tape.fold(m.MUL, pivots, (pivots.ndim - 1,))
+        if name == "MatrixInverse":
+            (a,) = self.cells()
+            return tape.solve(a, tape.constant(np.eye(a.shape[-1])))
+        solve = self._solver(op)
+        a, b = self.cells()
+        if op.b_ndim == 2:
+            return solve(a, b)
+        if a.size == a.shape[-1] ** 2:  # one matrix for all the vectors
+            a, columns = a.reshape(a.shape[-2:]), b.reshape(-1, b.shape[-1]).T
+            return solve(a, columns).T.reshape(self.shape)
+        return solve(a, b[..., None])[..., 0]
+
+    def _solver(self, op: Any) -> Callable[[Array, Array], Array]:
+        """Return the solver of `a @ x = b` that reads the same elements of `a` as `op` does."""
+        tape, name = self.tape, name_of(op)
+
+        def lower_half(a: Array) -> Array:
+            return a if op.lower else a.mT
+
+        def by_factor(factor: Array, b: Array) -> Array:
+            half_way = tape.solve_triangular(factor, b, lower=True)
+            return tape.solve_triangular(factor.mT, half_way, lower=False)
+
+        def symmetric(a: Array) -> Array:
+            return np.where(np.tri(a.shape[-1], dtype=bool), lower_half(a), lower_half(a).mT)
+
         if name == "SolveTriangular" and not op.unit_diagonal:
-            a, b = self.cells()
-            if op.b_ndim == 2:
-                return tape.solve_triangular(a, b, lower=op.lower)
-            if a.size == a.shape[-1] ** 2:  # one matrix for all the vectors
-                a, columns = a.reshape(a.shape[-2:]), b.reshape(-1, b.shape[-1]).T
-                return tape.solve_triangular(a, columns, lower=op.lower).T.reshape(self.shape)
-            return tape.solve_triangular(a, b[..., None], lower=op.lower)[..., 0]
+            return partial(tape.solve_triangular, lower=op.lower)
+        if name == "CholeskySolve":
+            return lambda a, b: by_factor(lower_half(a), b)
+        if name == "Solve" and op.assume_a == "gen":
+            return tape.solve
+        if name == "Solve" and op.assume_a in ("sym", "her"):
+            return lambda a, b: tape.solve(symmetric(a), b)
+        if name == "Solve" and op.assume_a == "pos":
+            return lambda a, b: by_factor(tape.cholesky(lower_half(a)), b)
         raise UnsupportedError(name)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.mcmc import machine
+from pmbvar.mcmc.tape import machine
 
 
 class Tape:
@@ -74,6 +74,14 @@ class Tape:
         zeros = np.broadcast_to(self.constant(0), shape)
         return self.accumulate(zeros, lambda out: np.expand_dims(out, axes), x)
 
+    def fold(self, code: int, x: Array, axes: tuple[int, ...]) -> Array:
+        """Combine the elements along `axes`, in pairs, by an instruction such as MAX."""
+        x = np.moveaxis(x, axes, range(len(axes)))
+        x = x.reshape(math.prod(x.shape[: len(axes)]), *x.shape[len(axes) :])
+        while half := len(x) // 2:
+            x = np.concatenate([self.each(code, x[:half], x[half : 2 * half]), x[2 * half :]])
+        return x[0, ...]
+
     def cumsum(self, x: Array, axis: int) -> Array:
         """Sum cumulatively along `axis`."""
         x = np.moveaxis(x, axis, -1)
@@ -109,6 +117,25 @@ class Tape:
         return self._matrices(machine.SOLVE_LOWER, a[..., ::-1, ::-1], b[..., ::-1, :])[
             ..., ::-1, :
         ]
+
+    def pivots(self, a: Array) -> Array:
+        """Return numbers whose product along the last axis is the determinant of `a`."""
+        return np.diagonal(self._eliminated(a), axis1=-2, axis2=-1)
+
+    def solve(self, a: Array, b: Array) -> Array:
+        """Solve `a @ x = b` for matrices x, which are NaN where `a` is singular."""
+        batch, n = np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), a.shape[-1]
+        sides = [np.broadcast_to(x, batch + x.shape[-2:]) for x in (a, b)]
+        reduced = self._eliminated(np.concatenate(sides, axis=-1))
+        upper = reduced[..., :n]
+        sizes = self.each(machine.ABS, np.diagonal(upper, axis1=-2, axis2=-1))
+        regular = self.fold(machine.MIN, sizes, (len(batch),))[..., None, None]
+        x = self.solve_triangular(upper, reduced[..., n:], lower=False)
+        return self.each(machine.SWITCH, regular, x, self.constant(np.nan))
+
+    def _eliminated(self, a: Array) -> Array:
+        a = self._consecutive(a)
+        return self._matrices(machine.ELIMINATE, a, a)
 
     def finish(self, outputs: Array) -> Callable[[], Callable[[Array], Array]]:
         """Return a maker of functions from the input to the cells `outputs`, one for a thread."""

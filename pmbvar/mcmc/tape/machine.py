@@ -9,15 +9,19 @@ An instruction is (code, out, a, b, rows, inner, columns). Results go to consecu
 """
 
 import math
+import threading
+from collections.abc import Callable
 
 import numba
 import numpy as np
+from numba.core import event
 
 from pmbvar.core.checks import Array
 
 MATMUL, CHOLESKY, SOLVE_LOWER, ACCUMULATE, CUMSUM, COPY, ADD, SUB, MUL, SWITCH = range(10)
 DIV, POW, LT, LE, EQ, MAX, MIN, ABS, SIGN, SQRT, EXP, EXPM1, LOG, LOG1P = range(10, 24)
-SIGMOID, SOFTPLUS, TANH, ERF, ERFC, GAMMALN, DIGAMMA = range(24, 31)
+SIGMOID, SOFTPLUS, TANH, ERF, ERFC, GAMMALN, DIGAMMA, ELIMINATE = range(24, 32)
+_loading = threading.Lock()
 
 
 @numba.njit(error_model="numpy")
@@ -77,6 +81,31 @@ def _scalar(code: int, x: float, y: float) -> float:
     return _digamma(x)
 
 
+@numba.njit(error_model="numpy")
+def _eliminate(m: Array, rows: int, columns: int) -> None:
+    """Make a matrix upper triangular in place, by Gaussian elimination with partial pivoting.
+
+    Of two rows that are exchanged one changes its sign, so that the determinant is kept.
+    """
+    for k in range(rows):
+        best = k
+        for i in range(k + 1, rows):
+            if abs(m[i * columns + k]) > abs(m[best * columns + k]):
+                best = i
+        if best != k:
+            for j in range(k, columns):
+                held = m[k * columns + j]
+                m[k * columns + j] = m[best * columns + j]
+                m[best * columns + j] = -held
+        pivot = m[k * columns + k]
+        if pivot != 0:
+            for i in range(k + 1, rows):
+                ratio = m[i * columns + k] / pivot
+                for j in range(k + 1, columns):
+                    m[i * columns + j] -= ratio * m[k * columns + j]
+                m[i * columns + k] = 0.0
+
+
 def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Array) -> Array:
     """Put `inputs` in the first cells of `m`, run `program`, and return the cells `outputs`."""
     for i in range(len(inputs)):
@@ -107,6 +136,10 @@ def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Arr
                     for s in range(i):
                         rest -= m[a + i * rows + s] * result[s * columns + j]
                     result[i * columns + j] = rest / m[a + i * rows + i]
+        elif code == ELIMINATE:
+            for i in range(rows * columns):
+                result[i] = m[a + i]
+            _eliminate(result, rows, columns)
         else:
             x, y = addresses[a:], addresses[b:]
             if code == ACCUMULATE:
@@ -143,3 +176,26 @@ try:
     run = numba.njit(_run, nogil=True, error_model="numpy", cache=True)
 except RuntimeError:  # there is no folder that the cache may be written to
     run = numba.njit(_run, nogil=True, error_model="numpy")
+
+
+class _Announcer(event.Listener):
+    """Speaks when Numba starts to compile `run`, which it does only if its cache lacks it."""
+
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self._announce = announce
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] is run:
+            self._announce("Compiling the sampler: some seconds, the first time after installing.")
+
+    def on_end(self, ended: event.Event) -> None:
+        """Numba requires this of a listener."""
+
+
+def load(announce: Callable[[str], None]) -> None:
+    """Make `run` ready, and tell `announce` if that means compiling it."""
+    with _loading:
+        if not run.signatures:
+            cells, numbers = np.zeros(0, np.uint32), np.zeros(0)
+            with event.install_listener("numba:compile", _Announcer(announce)):
+                run(np.zeros((0, 7), np.int64), cells, numbers, numbers, cells)
