@@ -98,8 +98,9 @@ def test_every_kind_of_datafile(sample, tmp_path):
 
 
 def test_options_persist():
-    text = HEAD + "estimation(datafile=d, loglinear, noconstant, nobs=50) dx;\n"
-    text += "bvar_density(bvar_prior_flat) 2;\nbvar_forecast(constant, forecast=3, nobs=60) 1;"
+    text = HEAD + "estimation(datafile=d, loglinear, nobs=50) dx;\n"
+    text += "bvar_density(bvar_prior_flat, noconstant) 2;\n"
+    text += "bvar_forecast(constant, forecast=3, nobs=60) 1;"
     first, second = (command.options for command in parse(text, "x.mod").commands)
     shared = {"varobs": ["dx", "dy"], "datafile": "d", "loglinear": True, "bvar_prior_flat": True}
     assert first == shared | {"noconstant": True, "nobs": 50}

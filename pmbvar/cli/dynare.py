@@ -13,7 +13,9 @@ from pmbvar import dynare
 from pmbvar.cli import output
 from pmbvar.cli.output import say
 from pmbvar.core import checks
+from pmbvar.core.notices import warn
 from pmbvar.data.files.text import decode
+from pmbvar.dynare.carryover import options_in_force
 from pmbvar.dynare.modfile import Command, parse
 
 _FILES = {
@@ -41,8 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
         stem + end for stem, c in zip(stems, mod.commands, strict=True) for end in _FILES[c.name]
     ]
     folder = output.choose_folder(arguments, names)
-    if skipped := [word for word in dict.fromkeys(mod.skipped) if word not in ("", "var", "end")]:
-        say(f"Skipped the statements that are not about the BVAR: {checks.listing(skipped, 8)}.\n")
+    if skipped := [w for w in dict.fromkeys(mod.skipped) if w.lower() not in ("", "var", "end")]:
+        say(f"Skipped the statements that are not BVAR commands: {checks.listing(skipped, 8)}.")
+        say("".join(f"{sentence}\n" for sentence in mod.inherited))
+    for notice in mod.notices:
+        warn(notice, UserWarning)
 
     rng = checks.generator(arguments.seed)
     results = [_execute(command, path, rng) for command in mod.commands]
@@ -55,10 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _execute(command: Command, path: Path, rng: np.random.Generator) -> Any:
-    options = dict(command.options)
-    data = path.parent / str(options.pop("datafile"))
     result: Any
     try:
+        options, notice = options_in_force(command, path.parent)
+        if notice:
+            warn(f"{path.name}, line {command.line}: {notice}", UserWarning)
+        data = path.parent / str(options.pop("datafile"))
         if command.name == "bvar_density":
             result = dynare.bvar_density(data, command.lags, **options)
             say("bvar_density")

@@ -91,7 +91,7 @@ def bvar_irf(
     random_seed: Seed = None,
     **options: Any,
 ) -> Responses:
-    """Return `irf` periods of responses, under "Cholesky" or "SquareRoot" identification.
+    """Return `irf` periods of responses, under "Cholesky" or "SquareRoot" (in any case).
 
     It takes the options of `bvar_density`, and `irf`, `bvar_replic` and `conf_sig`.
 
@@ -99,6 +99,8 @@ def bvar_irf(
     -------
     `irf`, its simulations `sims` and `explosive_draws`, with a `plot()`
     """
+    spellings = {name.lower(): name for name in SCHEMES}
+    identification = spellings.get(str(identification).lower(), identification)
     scheme = SCHEMES[checks.choice("identification", identification, list(SCHEMES))]
     settings = Options.of(options)
     _, draws, explosive = _draw(data, lags, settings, checks.generator(random_seed))

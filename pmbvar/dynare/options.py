@@ -10,7 +10,7 @@ from typing import Any, Self
 import pandas as pd
 
 from pmbvar.core import checks
-from pmbvar.data import calendar, frames, transforms
+from pmbvar.data import calendar, frames, tables, transforms
 from pmbvar.data.files.reader import read_data
 from pmbvar.data.files.timeline import DateError
 from pmbvar.data.var import VAR
@@ -89,17 +89,20 @@ class Options:
             train=self.bvar_prior_train,
         )
 
+    def first_row_with_room(self, lags: int) -> int:
+        """Return the lowest first_obs that has `lags` lags and the training rows before it."""
+        return max(lags + self.bvar_prior_train + 1 - self.presample, 1)
+
     def load(self, data: Any) -> pd.DataFrame:
         """Return the observed series of a table or a datafile, in every row."""
         if isinstance(data, str | os.PathLike):
             data = self._read(find_datafile(Path(data)))
-        elif self.varobs is not None and isinstance(data, pd.DataFrame):
+        data = tables.read(data, "data", "y").frame
+        if self.varobs is not None:
             data = data.iloc[
                 :, checks.positions("varobs", self.varobs, list(map(str, data.columns)))
             ]
         frame = frames.numeric_frame(data, "data", "y")
-        if self.varobs is not None:
-            frame = frame.iloc[:, checks.positions("varobs", self.varobs, frame.columns.tolist())]
         frame.index = calendar.regular(frame.index)
         return frame
 
@@ -142,8 +145,8 @@ class Fit:
     def of(cls, frame: pd.DataFrame, lags: int, options: Options, most_lags: int) -> Self:
         """Fit `lags` lags, on a sample that by default leaves room for `most_lags`."""
         train = checks.integer("bvar_prior_train", options.bvar_prior_train, 0)
-        needed = most_lags + train + 1 - options.presample
-        first_obs = options.first_obs or max(needed, 1)
+        needed = options.first_row_with_room(most_lags)
+        first_obs = options.first_obs or needed
         if first_obs < needed:
             raise ValueError(
                 f"first_obs={first_obs} leaves no room for {most_lags} lags and {train} training "
