@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -107,11 +108,34 @@ def test_an_interrupt_leaves_the_earlier_file(draws, tmp_path, monkeypatch):
         raise KeyboardInterrupt
 
     path = tmp_path / "draws.nc"
-    path.write_text("earlier")
+    bv.save(bv.identify(draws, bv.SquareRoot()), path)
+    before = path.read_bytes()
     monkeypatch.setattr("os.fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
         bv.save(draws, path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def test_only_a_saved_fit_or_an_empty_file_is_overwritten(draws, tmp_path):
+    path = tmp_path / "data.csv"
+    path.touch()
+    bv.save(draws, path)
+    bv.save(draws, tmp_path / "data.nc")
+    assert_same(bv.load(path), draws)
+    whole = path.read_bytes()
+    xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
+    for contents in (path.read_bytes(), b"date,gdp\n", b"\x89", whole[:100]):
+        path.write_bytes(contents)
+        with pytest.raises(FileExistsError, match=r"data\.csv exists.*such as data-2\.nc"):
+            bv.save(draws, path)
+        assert path.read_bytes() == contents
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_a_pipe_is_not_an_empty_file(draws, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(FileExistsError):
+        bv.save(draws, tmp_path / "pipe")
 
 
 @pytest.mark.mcmc

@@ -1,6 +1,7 @@
 """Draws on disk: NetCDF with a group for each of the container's, and a format version."""
 
 import io
+import itertools
 import json
 import os
 import secrets
@@ -8,8 +9,11 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from pmbvar import __version__
 from pmbvar.core import compat, memory
@@ -25,8 +29,8 @@ _AS_JSON = "pmbvar_json_attributes"
 def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
     """Write draws to a NetCDF file, with their data, the prior's settings and the seed.
 
-    ArviZ and xarray open the file too. An earlier file at `path` is replaced only once the new
-    one is whole on disk.
+    ArviZ and xarray open the file too. An earlier fit at `path` is replaced only once the new
+    one is whole on disk. Any other file is refused, unless it is empty.
 
     Parameters
     ----------
@@ -39,15 +43,23 @@ def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
     if target.is_dir() or not target.parent.is_dir():
         problem = f"{path} is a folder" if target.is_dir() else f"{target.parent} does not exist"
         raise OSError(f"{problem}. Name a file in an existing folder, such as draws.nc.")
+    if target.exists() and not _replaceable(target):
+        raise FileExistsError(
+            f"{path} exists and cannot be read as a saved fit, so it is left as it is. Save under "
+            f"another name, such as {_free_name(target)}, or delete the file first."
+        )
     size = sum(group.nbytes for group in groups.values())
     memory.require(3 * size // 8, "Saving these draws", "fewer draws in one file")
 
-    tree = xr.DataTree.from_dict({name: _writable(group) for name, group in groups.items()})
     stamp = {"pmbvar_format": FORMAT, "pmbvar_version": __version__}
-    tree.attrs = _encoded(getattr(draws, "attrs", {})) | stamp
-    # HDF5 does not recover from a failed write, so it never touches the disk itself.
+    root = xr.Dataset(attrs=_encoded(getattr(draws, "attrs", {})) | stamp)
+    # HDF5 does not recover from a failed write, so it never touches the disk itself. The groups
+    # go through xarray's store because to_netcdf takes a buffer only from xarray 2025.8.
     image = io.BytesIO()
-    tree.to_netcdf(image, engine="h5netcdf")  # type: ignore[call-overload]
+    with h5netcdf.File(image, "w") as file:
+        root.dump_to_store(H5NetCDFStore(file, mode="w"))
+        for name, group in groups.items():
+            _writable(group).dump_to_store(H5NetCDFStore(file.create_group(name), mode="w"))
     _replace(target, image.getbuffer())
 
 
@@ -85,6 +97,25 @@ def load(path: str | os.PathLike[str]) -> compat.Draws:
     draws = compat.container(groups)
     draws.attrs = _decoded(attrs)
     return draws
+
+
+def _replaceable(target: Path) -> bool:
+    """Say whether `target` is an empty file, or one that `save` wrote."""
+    if not target.is_file():
+        return False
+    if not target.stat().st_size:
+        return True
+    try:
+        # Given a name, HDF5 would want a lock that a reader of the file may hold.
+        with target.open("rb") as contents, h5py.File(contents, "r") as file:
+            return "pmbvar_format" in file.attrs
+    except (OSError, KeyError, OverflowError, RuntimeError, ValueError):
+        return False
+
+
+def _free_name(target: Path) -> str:
+    names = (f"{target.stem}{f'-{n}' * (n > 1)}.nc" for n in itertools.count(1))
+    return next(name for name in names if not target.with_name(name).exists())
 
 
 def _replace(target: Path, contents: memoryview) -> None:
