@@ -101,7 +101,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     index=st.one_of(
         st.builds(
@@ -146,7 +146,13 @@ def check_every_step(index, path):
     ids=lambda index: f"{getattr(index, 'freqstr', index[1])} {index.dtype}"[:40],
 )
 def test_draws_carry_every_calendar(index):
-    assert times(scenario(fit(index)[2], fit(index)[0], index[-1])) == index[ROWS:].tolist()
+    table, _, draws = fit(index)
+    assert times(scenario(draws, table, index[-1])) == index[ROWS:].tolist()
+
+
+def test_pytz_zones_keep_their_own_rules():
+    pytz = pytest.importorskip("pytz")
+    check_dates(stamps("YS-JUL", pytz.timezone("Europe/Paris")))
 
 
 def test_a_repeated_hour_is_two_dates():

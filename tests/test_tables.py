@@ -216,3 +216,23 @@ def test_settings_by_series_from_any_table():
         assert_array_equal(var.by_series(table), [1, 0.5])
     with pytest.raises(ValueError, match="'gdp' twice"):
         var.by_series(pd.Series([1, 2], ["gdp", "gdp"]))
+
+
+def test_names_and_choices_may_be_arrays_without_dimensions():
+    def run(w):
+        prior = bv.Minnesota(residual_variance=w("ar1"))
+        prior = bv.Constrained(prior, bv.NoLagsOf(w("rate")), equation=w("gdp"))
+        draws = prior.posterior(bv.VAR(DATA, 1)).sample(5, random_seed=0)
+        responses = bv.irf(draws, 2, shocks=w("rate"), unit=w("rate"), cumulative=w(True))
+        return bv.summarize(responses, w(0.5)), paths(draws, shocks=w("gaussian"))
+
+    for found, expected in zip(run(xr.DataArray), run(lambda x: x), strict=True):
+        xr.testing.assert_equal(found, expected)
+    assert {bv.WeakNIW(diffuse=np.array("flat"))} == {bv.WeakNIW(diffuse="flat")}
+
+
+def test_the_columns_of_a_polars_matrix_are_matched_by_name():
+    posterior = bv.Minnesota().posterior(bv.VAR(DATA, 1))
+    B, Sigma = posterior.mean()["B"].values, posterior.mean()["Sigma"].values
+    swapped = pl.DataFrame({"rate": B[:, 1], "gdp": B[:, 0]})
+    assert posterior.logpdf(swapped, Sigma) == pytest.approx(posterior.logpdf(B, Sigma))

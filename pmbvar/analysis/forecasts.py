@@ -115,7 +115,7 @@ def forecast(
 
 
 def _is_gaussian(fitted: Fitted, shocks: object) -> bool:
-    if isinstance(shocks, str):
+    if isinstance(checks.scalar(shocks), str):
         checks.choice("shocks, if it is not True, False or a function,", shocks, ["gaussian"])
         return True
     if checks.flag("shocks", shocks) and container.GAUSSIAN not in fitted.groups["constant_data"]:

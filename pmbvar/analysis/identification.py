@@ -40,9 +40,9 @@ class Scheme(ABC):
 
     def _freeze_names(self, *settings: str) -> None:
         for setting in settings:
-            if (names := getattr(self, setting)) is not None:
+            if (names := checks.scalar(getattr(self, setting))) is not None:
                 names = [names] if isinstance(names, str) else names
-                object.__setattr__(self, setting, tuple(map(str, names)))
+                object.__setattr__(self, setting, tuple(str(checks.scalar(x)) for x in names))
 
 
 def recursive_impact(fitted: Fitted, order: Sequence[str] | None = None) -> tuple[Array, list[str]]:

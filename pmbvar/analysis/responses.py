@@ -149,6 +149,7 @@ def _require_finite(path: Array) -> None:
 
 
 def summed_series(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
+    cumulative = checks.scalar(cumulative)
     if cumulative is True:
         return list(range(len(series)))
     if cumulative is False or cumulative is None or np.size(cumulative) == 0:
@@ -158,7 +159,7 @@ def summed_series(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
 
 def _unit(unit: Any) -> tuple[str | None, float | None]:
     """Return the series that sizes the shocks, if one is named, and the size, if one is set."""
-    if isinstance(unit, str):
+    if isinstance(unit := checks.scalar(unit), str):
         return unit, 1.0
     if isinstance(unit, Mapping) and len(unit) != 1:
         raise ValueError(f"unit must name one series, as in {{'rate': 0.25}}, not {unit!r}.")

@@ -199,7 +199,7 @@ def _parse(signs: Any, default: list[int]) -> list[_Rule]:
         for series, entry in table.items():
             for part in entry if isinstance(entry, list) and entry else [entry]:
                 paired = isinstance(part, tuple) and len(part) == 2
-                sign = part[0] if paired else part
+                sign = checks.scalar(part[0] if paired else part)
                 if not isinstance(sign, str | int) or sign not in ("+", "-", 1, -1):
                     raise ValueError(
                         f"signs[{shock!r}][{series!r}] must be '+', '-' or a pair such as ('+', "

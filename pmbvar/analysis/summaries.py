@@ -70,6 +70,7 @@ def summarize(
 
 def probabilities(prob: float | Sequence[float]) -> Array:
     """Return the checked probabilities of one or more bands."""
+    prob = checks.scalar(prob)
     several = prob if isinstance(prob, Iterable) and not isinstance(prob, str) else [prob]
     probs = np.array([checks.probability("prob", value) for value in several])
     if not len(probs) or len(set(probs)) < len(probs):

@@ -20,7 +20,7 @@ def targets(conditions: Any, series: tuple[str, ...], dates: pd.Index) -> Array:
     for part in parts:
         table = frames.numeric_table(part, "conditions", "y")
         rows, values = _rows(table.frame, dates)
-        goal[np.ix_(rows, _columns(table, series))] = values
+        goal[rows[:, None], _columns(table, series)] = values
         named[rows] = True
     for name, value in held.items():
         free = value is None or pd.isna(value)

@@ -35,7 +35,7 @@ def regular(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex):
         return _regular_timestamps(index)
     if isinstance(index, pd.PeriodIndex):
-        if index.freqstr == "D" and len(index) > 2 and pd.infer_freq(index.to_timestamp()) == "B":
+        if index.freqstr == "D" and _inferred(index.to_timestamp()) == "B":
             return pd.DatetimeIndex(index.to_timestamp(), freq="B")
         _refuse_gaps(index, np.diff(index.asi8) != index.freq.n)
     elif len(index) > 1:
@@ -46,15 +46,18 @@ def regular(index: pd.Index) -> pd.Index:
     return index
 
 
+def _inferred(index: pd.DatetimeIndex) -> Any:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*infer_freq")  # text or an offset: either will do
+        return pd.infer_freq(index) if len(index) > 2 else None
+
+
 def _regular_timestamps(index: pd.DatetimeIndex) -> pd.Index:
     if index.tz is not None:
         frequencies.zone_name(index.tz)
     if index.freq is not None and frequencies.is_pandas_own(index.freq):
         return index
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*infer_freq")  # text or an offset: either will do
-        freq = pd.infer_freq(index) if len(index) > 2 else None
-    if freq is not None:
+    if (freq := _inferred(index)) is not None:
         with suppress(ValueError):  # pandas can infer a frequency that the dates do not keep to
             return pd.DatetimeIndex(index, freq=freq)
     # Dates such as each month's last trading day are regular as periods.
@@ -131,6 +134,7 @@ def describe(index: pd.Index) -> dict[str, Any]:
             "kind": "timestamp",
             "freq": index.freqstr,
             "zone": None if index.tz is None else frequencies.zone_name(index.tz),
+            "library": frequencies.zone_library(index.tz),
             "unit": index.unit,
             "offset": frequencies.describe_offset(index.freq),
         }
@@ -147,7 +151,8 @@ def restore(description: Mapping[str, Any], coordinate: np.ndarray) -> pd.Index:
     if description["kind"] == "timestamp":
         zone = description["zone"]
         dates = pd.to_datetime(coordinate.tolist(), format="ISO8601", utc=zone is not None)
-        dates = dates.tz_convert(zone) if zone else dates
+        if zone:
+            dates = dates.tz_convert(frequencies.restore_zone(zone, description.get("library")))
         dates = dates.as_unit(description.get("unit", dates.unit))
         offset = description.get("offset")
         freq = frequencies.restore_offset(offset) if offset else description["freq"]

@@ -40,9 +40,9 @@ def require_no_combination(
         return  # with so few rows, any column is a combination of the others
     without, within = (np.diag(triangular_root(_fit(x, exog)[1])) for x in (terms, both))
     varies = without > 1e-8 * np.linalg.norm(exog, axis=0)
-    for j in np.flatnonzero(varies & (within <= _TOLERANCE * without)):
+    for j in np.flatnonzero(varies & (within <= _TOLERANCE * without)).tolist():
         weights = abs(_fit(np.hstack([both, exog[:, :j]]), exog[:, j])[0][: len(labels)])
-        involved = [labels[i] for i in np.flatnonzero(weights >= 1e-4 * weights.max())]
+        involved = [labels[i] for i in np.flatnonzero(weights >= 1e-4 * weights.max()).tolist()]
         raise ValueError(_refusal("exog", names[j], involved))
 
 

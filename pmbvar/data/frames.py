@@ -40,8 +40,8 @@ def _floats(frame: pd.DataFrame, argument: str) -> pd.DataFrame:
 def _numbers(column: pd.Series, name: str) -> Array:
     if column.dtype.kind not in "iufb":
         if column.dtype == object:
-            cells = [cell if type(cell) is float else scalar(cell) for cell in column]
-            column = pd.Series(cells, column.index, dtype=object)
+            plain = [cell if type(cell) is float else scalar(cell) for cell in column]
+            column = pd.Series(plain, column.index, dtype=object)
         cells = [(date, cell) for date, cell in column.dropna().items() if not _is_number(cell)]
         if cells:
             # In a column read as text, the cell to show is the one that made it so.

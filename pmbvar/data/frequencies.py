@@ -1,6 +1,7 @@
 """Frequencies and time zones, written so that JSON can hold them and read back exactly."""
 
 import datetime as dt
+import importlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,6 +11,8 @@ import numpy as np
 import pandas as pd
 from dateutil import relativedelta, tz
 from pandas.tseries.frequencies import to_offset
+
+_ZONE_MAKERS = {"pytz": "timezone", "zoneinfo": "ZoneInfo"}
 
 
 def is_pandas_own(freq: pd.DateOffset) -> bool:
@@ -66,8 +69,6 @@ def _read(value: Any) -> Any:
 
 def zone_name(zone: dt.tzinfo) -> str:
     """Return the name by which pandas finds `zone` again."""
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
-        return str(name)
     if isinstance(zone, tz.tzlocal):
         return "tzlocal()"
     if isinstance(zone, tz.tzfile):
@@ -76,12 +77,27 @@ def zone_name(zone: dt.tzinfo) -> str:
         name = path.replace(os.sep, "/").rpartition("zoneinfo/")[2]
         if tz.gettz(name) is not None:
             return f"dateutil/{name}"
+    elif name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
     elif (offset := zone.utcoffset(None)) is not None and not offset.total_seconds() % 60:
         return str(dt.timezone(offset))
     raise ValueError(
         f"The dates' time zone, {zone!r}, has no name by which to store it. Convert them to a "
         f"named one, as with data.tz_convert('America/New_York')."
     )
+
+
+def zone_library(zone: dt.tzinfo | None) -> str:
+    """Return the library that `zone` comes from. They disagree: pytz ends summer time in 2037."""
+    return type(zone).__module__.partition(".")[0]
+
+
+def restore_zone(name: str, library: str | None) -> dt.tzinfo | str:
+    """Return the zone from its own library where that is installed, and otherwise its name."""
+    if library in _ZONE_MAKERS:
+        with suppress(ImportError, KeyError):
+            return getattr(importlib.import_module(library), _ZONE_MAKERS[library])(name)
+    return name
 
 
 def months(freq: pd.DateOffset | None) -> int | None:

@@ -250,7 +250,7 @@ def _compared(index: pd.Index, date: Any) -> Array:
         date = pd.Period(text := str(date))
         if pd.notna(date) and isinstance(index, pd.PeriodIndex):
             unit = index.freq.base
-            if date.freqstr[0] == unit.name[0] in "QY":
+            if date.freqstr[0] == unit.rule_code[0] in "QY":
                 date = pd.Period(text, unit)  # as the index itself writes its periods
     elif not isinstance(date, pd.Period):
         date = pd.Timestamp(date)

@@ -126,7 +126,7 @@ def _from_xarray(data: xr.DataArray | xr.Dataset, argument: str, prefix: str) ->
                 f"{found or 'there are none'}. Select those that do."
             )
         columns = {name: _from_xarray(data[name], argument, prefix).frame for name in shapes}
-        return Table(pd.concat(columns.values(), axis="columns"), True, True)
+        return Table(pd.concat(columns.values(), axis="columns", sort=False), True, True)
     if data.ndim not in (1, 2):
         return _from_array(data, argument, prefix)
     dated = [name for name in _date_coordinates(data) if data[name].ndim]

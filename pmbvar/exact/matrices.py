@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.core import checks
+from pmbvar.core import checks, foreign
 from pmbvar.core.checks import Array
 
 
@@ -15,6 +15,8 @@ def ordered(
     name: str, value: Any, dims: tuple[str, str], coords: Mapping[str, list[Any]], *, by_label: bool
 ) -> Array:
     """Return `value` as a finite array that ends in `dims`, going by its labels if any."""
+    if isinstance(table := foreign.to_pandas(value), pd.DataFrame) and table is not value:
+        value = xr.DataArray(table.to_numpy(), {dims[1]: table.columns}, dims)
     if isinstance(value, pd.DataFrame) and value.columns.dtype.kind != "i":
         value = xr.DataArray(value, dims=dims)
     if isinstance(value, xr.DataArray) and set(dims) <= set(value.dims):

@@ -49,8 +49,9 @@ class Constrained(Prior):
                 f"{self.prior!r}. Put all the restrictions in one Constrained."
             )
         self._store(restrictions=forms.checked(self.restrictions))
+        self._store(equation=checks.scalar(self.equation))
         if self.equation is not None and not isinstance(self.equation, str | int):
-            self._store(equation=tuple(self.equation))
+            self._store(equation=tuple(map(checks.scalar, self.equation)))
 
     def _update(self, var: LinearModel) -> Update:
         restriction = forms.resolve(self.restrictions, self.equation, require_model(var))

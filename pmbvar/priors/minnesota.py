@@ -34,6 +34,7 @@ class MinnesotaSettings(ConjugatePrior):
             const_var=checks.number("const_var", self.const_var, above=0),
             df=None if self.df is None else checks.number("df", self.df),
         )
+        self._store(residual_variance=checks.scalar(self.residual_variance))
         if isinstance(self.residual_variance, str):
             checks.choice(
                 "residual_variance, if it is not numbers,", self.residual_variance, ["ar1"]

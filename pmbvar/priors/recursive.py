@@ -91,7 +91,7 @@ class Recursive(RecursivePrior):
     diffuse: str = "flat"
 
     def __post_init__(self) -> None:
-        checks.choice("diffuse", self.diffuse, ("flat", "limit"))
+        self._store(diffuse=checks.choice("diffuse", self.diffuse, ("flat", "limit")))
         for name in ("location", "precision"):
             value = getattr(self, name)
             if isinstance(value, list | tuple):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks, per_series
+from pmbvar.core import checks, foreign, per_series
 from pmbvar.core.checks import Array
 from pmbvar.core.per_series import FrozenDict
 from pmbvar.core.restriction import Restriction
@@ -27,8 +27,9 @@ class NoLagsOf:
     series: str | Sequence[str]
 
     def __post_init__(self) -> None:
-        if not isinstance(self.series, str):
-            object.__setattr__(self, "series", tuple(self.series))
+        names = checks.scalar(self.series)
+        names = names if isinstance(names, str) else tuple(map(checks.scalar, names))
+        object.__setattr__(self, "series", names)
 
     def _regressors(self, var: LinearModel) -> Sequence[str]:
         chosen, n = checks.positions("NoLagsOf", self.series, var.series), len(var.series)
@@ -72,7 +73,7 @@ def checked(restrictions: Any) -> Any:
             f"restrictions must be a dict such as {{'L1.debt': 0.99}}, a pair (R, c), "
             f"NoLagsOf(...) or AllZero(), not {restrictions!r}."
         )
-    R, c = restrictions
+    R, c = map(foreign.to_pandas, restrictions)
     if isinstance(R, Mapping | pd.Series):
         R = pd.DataFrame([dict(R)])
     named = isinstance(R, pd.DataFrame) and R.columns.dtype.kind != "i"

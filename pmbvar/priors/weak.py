@@ -25,7 +25,7 @@ class WeakNIW(ConjugatePrior):
     diffuse: str = "flat"
 
     def __post_init__(self) -> None:
-        checks.choice("diffuse", self.diffuse, ("flat", "limit"))
+        self._store(diffuse=checks.choice("diffuse", self.diffuse, ("flat", "limit")))
 
     def _conjugate(self, var: LinearModel) -> Conjugate:
         k, n = len(var.regressors), len(var.series)
