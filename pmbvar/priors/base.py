@@ -57,9 +57,10 @@ class Prior(Described):
             A guess at the posterior, by default the closed form. It only sets the coordinates
             in which NUTS moves: a bad guess costs speed, and cannot change the answer.
         """
+        from pmbvar.mcmc.interpreter import no_compiler
         from pmbvar.mcmc.parts import add_likelihood, base_model
 
-        with base_model(self._sample(require_model(var))) as model:
+        with no_compiler(), base_model(self._sample(require_model(var))) as model:
             add_likelihood(*self.add_parameters(var, whitening=whitening))
         return model
 
