@@ -9,7 +9,7 @@ from pmbvar.dynare.options import Options
 
 def options_in_force(command: Command, folder: Path) -> tuple[dict[str, Any], str | None]:
     """Return a command's options with any kept nobs, and a notice if that is a surprise."""
-    options, count = dict(command.options), command.count
+    options, count = dict(command.options), command.counted
     settings = Options.of({key: value for key, value in options.items() if key != "datafile"})
     # Dynare has no answer when first_obs is left out, unless the first row has room before it.
     if count is None or (not settings.first_obs and settings.first_row_with_room(command.lags) > 1):
@@ -40,5 +40,5 @@ def options_in_force(command: Command, folder: Path) -> tuple[dict[str, Any], st
 
 
 def _rows(options: dict[str, Any], folder: Path) -> int:
-    where = {name: options.get(name) for name in ("varobs", "xls_sheet", "xls_range")}
+    where = {key: options[key] for key in ("varobs", "xls_sheet", "xls_range") if key in options}
     return len(Options(**where).load(folder / str(options["datafile"])))

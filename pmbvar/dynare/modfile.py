@@ -48,14 +48,14 @@ class Count(NamedTuple):
 
 
 class Command(NamedTuple):
-    """One BVAR command. `options` include datafile and varobs; `count` stands in for nobs."""
+    """One BVAR command. `options` include datafile and varobs; `counted` stands in for nobs."""
 
     name: str
     line: int
     lags: int
     identification: str
     options: dict[str, Any]
-    count: Count | None = None
+    counted: Count | None = None
 
 
 @dataclass
