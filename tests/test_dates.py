@@ -62,7 +62,7 @@ def times(x):
 def fit(index, prior=None, **options):
     table = pd.DataFrame(VALUES, index, ["a", "b", "x"])
     var = bv.VAR(
-        table.iloc[:ROWS, :2], 1, exog=table["x"][: ROWS + STEPS * (index[0] != 0)], **options
+        table.iloc[:ROWS, :2], 1, exog=table["x"].iloc[: ROWS + STEPS * (index[0] != 0)], **options
     )
     return table, var, (prior or bv.Minnesota()).posterior(var).sample(3, chains=1, random_seed=0)
 

@@ -89,7 +89,7 @@ def test_the_posterior_is_least_squares_on_the_rows_and_the_data(var):
     assert_allclose(posterior.location, B, atol=1e-8)
     assert_allclose(posterior.scale, (Y - X @ B).T @ (Y - X @ B))
     assert posterior.df == len(Y) - 13 + 2
-    assert rows.loc[("sum_of_coefficients", "gdp"), ("X", "L3.gdp")] == pytest.approx(
+    assert rows.loc[("sum_of_coefficients", "gdp"), ("X", "L3.gdp")].item() == pytest.approx(
         var.data["gdp"][:4].mean() / 0.5
     )
 
