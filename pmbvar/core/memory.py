@@ -20,7 +20,7 @@ def require(numbers: int, request: str, remedy: str) -> None:
     """Refuse `request` if its `numbers` floats would take most of the memory."""
     size = 8 * int(numbers)
     if size > 2**28 and size > 0.8 * (total := capacity()):
-        holder = "this job is allowed" if total in _cgroup_limits() else "this machine has"
+        holder = "this job is allowed" if total in list(_cgroup_limits()) else "this machine has"
         raise MemoryError(
             f"{request} would take {size / 1e9:,.1f} GB, and {holder} {total / 1e9:,.1f} "
             f"GB. Ask for {remedy}."
