@@ -80,6 +80,7 @@ def compile_graph(
 def in_python(flat: FlatModel, graph: FunctionGraph) -> Compiled:
     """Return `graph` as PyTensor runs it with no compiler."""
     lock = threading.Lock()  # PyTensor's function keeps its inputs in itself
+    function: Outputs
 
     def outputs(position: Array) -> Sequence[Array]:
         with lock, np.errstate(all="ignore"):

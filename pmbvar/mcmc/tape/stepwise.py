@@ -48,7 +48,7 @@ class Evaluation:
     def outputs(self) -> list[Array]:
         """Return the graph's outputs, with NaN for those that are spoilt."""
         return [
-            np.full(np.shape(self._values.get(x)), np.nan)
+            np.full(np.shape(self._values.get(x, 0)), np.nan)
             if x in self.failures
             else np.asarray(self.value(x))
             for x in self._outputs
