@@ -150,7 +150,11 @@ def test_solves_that_read_one_triangle():
     for side in (True, False):
         outputs += [pt.linalg.solve(A, b, assume_a=kind, lower=side) for kind in ("sym", "pos")]
         outputs += [pt.linalg.cho_solve((A, side), b)]
-    assert_allclose(lower(x, outputs, first)(second), np.hstack(interpret([x], outputs)(second)))
+    a, expected = square(second) + 9 * np.eye(3), []
+    for half in (np.tril(a), np.triu(a).T):
+        whole = half + np.tril(half, -1).T
+        expected += [np.linalg.solve(m, second[9:]) for m in (whole, whole, half @ half.T)]
+    assert_allclose(lower(x, outputs, first)(second), np.hstack(expected))
 
 
 def test_a_broken_parameter_check_gives_minus_infinity():
