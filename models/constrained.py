@@ -73,6 +73,6 @@ if __name__ == "__main__":
     identified = bv.identify(draws, bv.Cholesky(["debt", "outlays", "growth", "receipts"]))
     responses = bv.irf(identified, horizon=15, shocks="outlays", unit=True)
     debt = responses.sel(response="debt", horizon=10).median().item()
-    print(f"Outlays higher by 1% of GDP leave debt higher by {debt:.1f}% of GDP ten years on")
+    print(f"After years of outlays up to 1% of GDP higher, debt is up by {debt:.1f}% of GDP")
     bv.plot_irf(responses)
     plt.show()

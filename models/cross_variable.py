@@ -58,5 +58,6 @@ if __name__ == "__main__":
     for name, x in responses.items():
         gdp = x.sel(response="gdp", horizon=8).median().item()
         print(f"{name}: GDP moves by {gdp:.2f}% two years after a rate shock")
+    # Prices rise at first: the price puzzle of small VARs, which omit what the Fed saw coming.
     bv.plot_irf(responses)
     plt.show()

@@ -68,6 +68,7 @@ if __name__ == "__main__":
         print(bv.diagnose(draws), bv.check_density(model, exact), sep="\n")
         print(bv.validate(draws, exact))
         paths[name] = bv.forecast(draws, steps=40, random_seed=1)
-        print(f"Median rate in ten years: {paths[name].sel(series='rate')[..., -1].median():.1f}%")
+        rise = paths[name].sel(series="prices")[..., -1].median() - var.data["prices"].iloc[-1]
+        print(f"Median inflation over the ten years: {rise / 10:.1f}% a year")
     bv.plot_forecast(paths, history=data)
     plt.show()

@@ -24,6 +24,8 @@ def build(var, prior=None, mean=None, sd=None):
     mean = var.by_series(var.data.mean() if mean is None else mean)
     sd = var.by_series(var.data.std() if sd is None else sd)
     prior, centred = prior or bv.Minnesota(), bv.VAR(var.data - mean, var.lags, constant=False)
+    if not isinstance(prior, bv.Minnesota):  # the rows of A are taken to be independent below
+        raise TypeError(f"prior must be bv.Minnesota(...), not {prior!r}.")
     given, whitening = prior.resolve(centred), bv.Whitening(prior.posterior(centred))
     with bv.base_model(var) as model:
         mu = pm.Normal("mu", mean, sd, dims="series")

@@ -55,6 +55,7 @@ if __name__ == "__main__":
     identified = bv.identify(draws, bv.SignRestrictions(signs, horizons=range(4)), random_seed=1)
     responses = bv.irf(identified, horizon=20, shocks="tightening")
     falls = (responses.sel(response="gdp", horizon=[0, 4, 8]) < 0).mean(["chain", "draw"])
+    # These signs alone do not make output fall, which is the point of Uhlig (2005).
     print("Probability that output falls, by quarter")
     print(falls.to_pandas().round(2))
     bv.plot_irf(responses)

@@ -20,7 +20,9 @@ import pmbvar as bv
 def build(var, diffuse="flat"):
     """Return the model, whose posterior is that of bv.WeakNIW with the same setting."""
     X, Y = var.plain()
-    k, n = X.shape[1], Y.shape[1]
+    (T, k), n = X.shape, Y.shape[1]
+    if k + n > T:
+        raise ValueError(f"{T} observations are too few for a posterior. Use fewer lags or series.")
     # The limit of a normal prior on B keeps that prior's factor |Sigma|^(-k / 2).
     power = {"flat": -(n + 1) / 2, "limit": -(n + 1 + k) / 2}[diffuse]
 

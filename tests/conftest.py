@@ -46,7 +46,9 @@ def _close_figures():
 def _only_the_tape(request, monkeypatch):
     """Fail at once if a model would need PyTensor's slow compiler."""
     if request.node.get_closest_marker("mcmc") and "pytensor_compiles" not in request.node.name:
-        monkeypatch.setattr("pmbvar.mcmc.tape.compiler._jitted", lambda *_: pytest.fail("off the tape"))
+        monkeypatch.setattr(
+            "pmbvar.mcmc.tape.compiler._jitted", lambda *_: pytest.fail("off the tape")
+        )
 
 
 def pytest_collection_modifyitems(config, items):

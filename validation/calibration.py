@@ -39,7 +39,7 @@ def _ranks(name: str, seed: int) -> np.ndarray:
             break
     var, length = bv.VAR(seen, LAGS, volatility=case.volatility), _DRAWS * case.thin
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The mode of")
+        warnings.simplefilter("ignore", UserWarning)  # of short chains, and of wild data
         if case.nuts:
             model = case.prior.model(var)
             draws = bv.sample(model, length, chains=1, random_seed=rng, progressbar=False)
@@ -60,7 +60,9 @@ def _ranks(name: str, seed: int) -> np.ndarray:
 
 
 def _plot(counts: dict[str, np.ndarray]) -> Figure:
-    figure, axes = plt.subplots(3, 5, figsize=(11, 5.5), layout="constrained")
+    figure, axes = plt.subplots(
+        rows := -(-len(counts) // 5), 5, figsize=(11, 1.8 * rows), layout="constrained"
+    )
     for ax, (name, count) in zip(axes.flat, counts.items(), strict=False):
         ax.axhspan(*stats.binom(count.sum(), 1 / _BINS).interval(0.99), color="0.85")
         ax.stairs(count, np.linspace(0, 100, _BINS + 1), color="#0072B2", lw=1.6, baseline=None)
@@ -74,9 +76,7 @@ def _plot(counts: dict[str, np.ndarray]) -> Figure:
 
 def run(settings: Settings) -> Section:
     """Calibrate each sampler."""
-    runs = {
-        name: 2 if settings.quick else 400 if case.nuts else 1000 for name, case in CASES.items()
-    }
+    runs = {name: 2 if settings.quick else case.runs for name, case in CASES.items()}
     tasks = [(name, seed) for name, count in runs.items() for seed in range(count)]
     ranks, rows, counts = iter(in_parallel(_ranks, tasks)), [], {}
     for name, count in runs.items():
@@ -100,7 +100,7 @@ chi-squared tests, times their number. It should exceed {_LEVEL}, except for the
 
 ![Histograms of ranks](img/validation-calibration.png)
 
-Markov chains are thinned by 5, and NUTS by 3; all its runs share one compiled routine. `Sims` takes
+Markov chains are thinned by 3 to 5, and all the runs of NUTS share one compiled routine. `Sims` takes
 its scale from the data, so it has no fixed prior to draw from; it is sampled by the code of `NIW`.
 Data sets that explode past a million are drawn again, since their series are collinear to rounding.
 A rule that looks only at the observed data leaves the ranks uniform.

@@ -76,6 +76,14 @@ def hierarchical(prior: Any, rng: np.random.Generator) -> Truth:
         law = getattr(prior, name)
         gamma = stats.gamma(law.shape, scale=law.scale)
         theta[name] = gamma.ppf(rng.uniform(*gamma.cdf(law.bounds)))
+    if (law := prior.residual_variance) is not None:
+        inverse = stats.invgamma(law.shape, scale=law.scale)
+        theta["residual_variance"] = inverse.ppf(rng.uniform(*inverse.cdf(law.bounds), N))
+    if isinstance(prior.prior, bv.Constrained):
+        return (
+            constrained(replace(prior.prior, prior=replace(prior.prior.prior, **theta)), rng)
+            | theta
+        )
     return conjugate(replace(prior.prior, **theta), rng) | theta
 
 
@@ -99,6 +107,7 @@ class Case:
     prior: Any
     generator: Callable[[Any, np.random.Generator], Truth] = conjugate
     thin: int = 1
+    runs: int = 1000
     gaps: bool = False
     nuts: bool = False
     stable: bool = False
@@ -131,6 +140,16 @@ CASES = {
     "Hierarchical": Case(_TUNED, hierarchical, thin=5),
     "Missing data": Case(_MINNESOTA, thin=5, gaps=True),
     "Constrained, missing data": Case(_TIED, constrained, thin=5, gaps=True),
-    "NUTS": Case(_MINNESOTA, thin=3, nuts=True),
+    "Hierarchical, missing data": Case(_TUNED, hierarchical, thin=4, gaps=True, runs=400),
+    "Hierarchical, constrained": Case(
+        replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES)), hierarchical, thin=3, runs=400
+    ),
+    "Hierarchical, variances": Case(
+        replace(_TUNED, residual_variance=bv.InverseGamma(4, 5, bounds=(0.1, 20))),
+        hierarchical,
+        thin=5,
+        runs=400,
+    ),
+    "NUTS": Case(_MINNESOTA, thin=3, nuts=True, runs=400),
     CONTROL: Case(_MINNESOTA, mistaken),
 }

@@ -26,6 +26,9 @@ _PRIORS = {
     "RecursiveMinnesota": bv.RecursiveMinnesota(),
     "Hierarchical": bv.Hierarchical(_DUMMIES, sum_of_coefficients=_UNIT, single_unit_root=_UNIT),
     "Minnesota, missing data": bv.Minnesota(),
+    "Hierarchical, missing data": bv.Hierarchical(bv.Minnesota()),
+    "Hierarchical, constrained": bv.Hierarchical(bv.Constrained(_DUMMIES, {"L1.rate": 0})),
+    "Hierarchical, variances": bv.Hierarchical(_DUMMIES, residual_variance=bv.InverseGamma(1, 0.2)),
 }
 _PRIORS |= {f"Template: {name}": _PRIORS[name] for name in list(_PRIORS)[:5]}
 # Rows and lags.

@@ -31,8 +31,8 @@ def _altered(owner: Any, name: str, change: Callable[[Any], Any]) -> Any:
 def planted(name: str) -> Iterator[None]:
     """Give the library the error `name`, for the time being."""
     patches = [
-        _altered(bv.Minnesota, "_lag_weights", lambda weights: weights[0] ** 2 / weights),
-        _altered(bv.UniformIRF, "_conjugate", lambda law: replace(law, df=law.df - 1)),
+        _altered(bv.Minnesota, "lag_weights", lambda weights: weights[0] ** 2 / weights),
+        _altered(bv.UniformIRF, "moments", lambda law: replace(law, df=law.df - 1)),
         _altered(Restriction, "solve", lambda found: replace(found, particular=-found.particular)),
     ]
     with dict(zip(PRIORS, patches, strict=True))[name]:

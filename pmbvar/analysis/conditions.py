@@ -10,7 +10,7 @@ import numpy as np
 
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import propagate, respond
-from pmbvar.core.linalg import solve_lower
+from pmbvar.core.linalg import log_det, solve_lower
 from pmbvar.data.gaps import Gaps
 from pmbvar.data.smoother import Smoother
 from pmbvar.data.var import Autoregression
@@ -21,7 +21,7 @@ def start_factors(var: Autoregression, B: Array, Sigma: Array) -> Array:
 
     That is their spread given each draw's B and Sigma and all that is observed.
     """
-    missing = np.isnan(var.data.to_numpy()[-var.lags :])
+    missing = np.isnan(var.values[-var.lags :])
     factors = np.zeros((len(B), *missing.shape, count := int(missing.sum())))
     if count:
         smoother = Smoother(var, Gaps.of(var))
@@ -30,21 +30,27 @@ def start_factors(var: Autoregression, B: Array, Sigma: Array) -> Array:
     return factors
 
 
-def correction(
-    lags: Array, factor: Array, start: Array, gaps: Array, fixed: Array
-) -> tuple[Array, Array]:
-    """Return the likeliest changes, in the errors and in the start, that move paths by `gaps`.
-
-    `fixed` (steps, n) marks the conditions, `gaps` is (draws, conditions), `factor` holds the
-    Cholesky factors of Sigma, and `start` is from `start_factors`.
-    """
-    (when, which), (count, p, n, cells) = np.nonzero(fixed), start.shape
+def _loadings(lags: Array, factor: Array, scales: Array | None, fixed: Array) -> Array:
+    """Return how the conditions load on the shocks up to their last date, by draw."""
+    when, which = np.nonzero(fixed)
     periods = int(when.max()) + 1
     responses = respond(lags, factor, periods + 1)
     responses[:, periods] = 0  # for the shocks that come after a condition's date
     delay = when[:, None] - np.arange(periods)
     R = responses[:, np.where(delay < 0, periods, delay), which[:, None]]
-    R = R.reshape(count, len(when), -1)
+    return (R if scales is None else R * scales[:, None, :periods]).reshape(len(R), len(when), -1)
+
+
+def correction(
+    lags: Array, factor: Array, scales: Array | None, start: Array, gaps: Array, fixed: Array
+) -> tuple[Array, Array]:
+    """Return the likeliest changes, in the errors and in the start, that move paths by `gaps`.
+
+    `fixed` (steps, n) marks the conditions, and `gaps` is (draws, conditions). `factor` holds the
+    Cholesky factors of Sigma, `scales` the errors' own, and `start` is from `start_factors`.
+    """
+    (when, which), (count, p, n, cells) = np.nonzero(fixed), start.shape
+    periods, R = int(when.max()) + 1, _loadings(lags, factor, scales, fixed)
     if cells:
         path = np.concatenate([start, np.zeros((count, periods, n, cells))], axis=1)
         propagate(lags, path)
@@ -53,4 +59,12 @@ def correction(
     moves = (Q @ solve_lower(triangle.mT, gaps[..., None]))[..., 0]
     shocks = np.zeros((count, *fixed.shape))
     shocks[:, :periods] = moves[:, : periods * n].reshape(count, periods, n)
-    return shocks @ factor.mT, np.einsum("dpnc,dc->dpn", start, moves[:, periods * n :])
+    errors = (shocks if scales is None else shocks * scales) @ factor.mT
+    return errors, np.einsum("dpnc,dc->dpn", start, moves[:, periods * n :])
+
+
+def log_density(lags: Array, factor: Array, scales: Array, gaps: Array, fixed: Array) -> Array:
+    """Return each draw's log density of values that lie `gaps` from its path without shocks."""
+    triangle = np.linalg.qr(_loadings(lags, factor, scales, fixed).mT)[1]
+    squares = np.square(solve_lower(triangle.mT, gaps[..., None])).sum(axis=(1, 2))
+    return -log_det(np.abs(triangle)) - (squares + gaps.shape[1] * np.log(2 * np.pi)) / 2

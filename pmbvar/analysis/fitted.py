@@ -104,7 +104,7 @@ class Fitted:
 
     def data(self, first: int = 0) -> Array:
         """Return the series from row `first` on: (rows, n), or by draw if some are imputed."""
-        values = self.var._data.to_numpy()[first:]
+        values = self.var.values[first:]
         if not np.isnan(values).any():
             return values
         memory.require(math.prod(self.shape) * values.size, "The imputed data", "fewer draws")
@@ -112,6 +112,20 @@ class Fitted:
         if self.parameters["cell"].values.tolist() != gaps.labels:
             raise ValueError("The draws lack some missing cells. Select from the result instead.")
         return gaps.complete(cells, first)
+
+    def residuals(self, draws: slice = slice(None), first: int | None = None) -> Array:
+        """Return u_t, (draws, dates, n), from row `first` or else after the initial rows."""
+        var, B, p = self.var, self.B[draws], self.var.lags
+        first, lags = p if first is None else first, var.lag_matrices(B)
+        data = self._history[draws if self._history.ndim == 3 else None][:, first - p :]
+        errors = data[:, p:] - var.terms(first, len(var.index)) @ B[:, lags.shape[-1] :]
+        for lag, A in enumerate(np.split(lags, p, axis=-1), start=1):
+            errors -= data[:, p - lag : -lag] @ A.mT
+        return errors
+
+    @cached_property
+    def _history(self) -> Array:
+        return self.data()
 
     def resampled(self, source: Array) -> Self:
         """Take the draws `source` (chain, draw) of this group, and of the groups that go with it.

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.analysis.conditions import correction, start_factors
+from pmbvar.analysis.errors import Errors, errors_of
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.targets import targets
@@ -15,7 +16,7 @@ from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.dynamics import run_forward
 from pmbvar.core.linalg import transposed
-from pmbvar.data import calendar, container
+from pmbvar.data import calendar
 from pmbvar.data.var import future_exog
 
 ErrorSampler: TypeAlias = Callable[[xr.Dataset, int, np.random.Generator], Any]
@@ -67,10 +68,11 @@ def forecast(
     n, p = len(var.series), var.lags
     request = f"{steps:,} steps of {n} series for {len(B):,} draws"
     memory.require(len(B) * steps * n, request, "fewer steps or draws")
-    dates = calendar.following(var._data.index, steps)
-    terms = var._terms(len(var._data) + np.arange(steps), future_exog(var, exog, dates))
+    dates = calendar.following(var.index, steps)
+    terms = var.terms(len(var.index), len(var.index) + steps, future_exog(var, exog, dates))
     errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
-    random = errors is None and _is_gaussian(fitted, shocks)
+    stated = errors_of(fitted)
+    random = errors is None and _wants_shocks(stated, shocks)
     goal = (
         np.full((steps, n), np.nan)
         if conditions is None
@@ -80,8 +82,8 @@ def forecast(
     if fixed.any() and errors is not None:
         raise ValueError("conditions need Gaussian errors. Leave out shocks, or the conditions.")
     Sigma = fitted.Sigma if random or fixed.any() else None
-    lags = var._lag_matrices(B)
-    start = np.broadcast_to(fitted.data(len(var._data) - p), (len(B), p, n))
+    lags = var.lag_matrices(B)
+    start = np.broadcast_to(fitted.data(len(var.index) - p), (len(B), p, n))
     if Sigma is not None and fixed.any():
         start, loadings = start.copy(), start_factors(var, B, Sigma)
     if fitted.is_point and (random or errors is not None):
@@ -89,6 +91,8 @@ def forecast(
             "This is one random path from one set of parameters, and not their forecast. Pass "
             "shocks=False for the path without shocks, or all the draws for bands."
         )
+    # With conditions the scales say how far each shock may move, even if none is drawn.
+    scales = None if Sigma is None or isinstance(shocks, str) else stated.future(steps, rng)
     paths = np.empty((len(B), steps, n))
 
     def work(chunk: slice, stream: np.random.Generator) -> None:
@@ -96,12 +100,13 @@ def forecast(
         if errors is not None:
             inputs += errors[chunk]
         elif Sigma is not None:
-            factor = cholesky(Sigma[chunk])
+            factor, sizes = cholesky(Sigma[chunk]), None if scales is None else scales[chunk]
             if random:
-                inputs += stream.standard_normal(inputs.shape) @ transposed(factor)
+                noise = stream.standard_normal(inputs.shape)
+                inputs += (noise if sizes is None else noise * sizes) @ transposed(factor)
             if fixed.any():
                 gaps = goal[fixed] - run_forward(lags[chunk], start[chunk], inputs)[:, fixed]
-                moves = correction(lags[chunk], factor, loadings[chunk], gaps, fixed)
+                moves = correction(lags[chunk], factor, sizes, loadings[chunk], gaps, fixed)
                 inputs += moves[0]
                 start[chunk] += moves[1]
         paths[chunk] = run_forward(lags[chunk], start[chunk], inputs)
@@ -114,11 +119,11 @@ def forecast(
     )
 
 
-def _is_gaussian(fitted: Fitted, shocks: object) -> bool:
+def _wants_shocks(stated: Errors, shocks: object) -> bool:
     if isinstance(checks.scalar(shocks), str):
         checks.choice("shocks, if it is not True, False or a function,", shocks, ["gaussian"])
         return True
-    if checks.flag("shocks", shocks) and container.GAUSSIAN not in fitted.groups["constant_data"]:
+    if checks.flag("shocks", shocks) and not stated.known:
         notices.warn(
             "This model has a likelihood of its own, but the forecast draws N(0, Sigma) errors. "
             "Pass shocks=<function> to draw the model's errors, or shocks='gaussian' if they "

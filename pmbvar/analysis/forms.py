@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.analysis.identification import impact_of
+from pmbvar.analysis.impact import impact_of
 from pmbvar.core import compat, memory
 from pmbvar.core.dynamics import companion, is_stable, largest_root, level_gap
 from pmbvar.core.linalg import solve_lower
@@ -43,7 +43,7 @@ def companion_form(draws: compat.Draws, *, group: str | None = None) -> xr.Datas
     """
     fitted = Fitted.read(draws, group, "companion_form")
     var, (impact, shocks) = fitted.var, impact_of(fitted)
-    lags = var._lag_matrices(fitted.B)
+    lags = var.lag_matrices(fitted.B)
     state = [f"L{lag}.{name}" for lag in range(var.lags) for name in var.series]
     memory.require(len(lags) * len(state) ** 2, "The companion matrices", "fewer draws")
     F = np.pad(impact, ((0, 0), (0, len(state) - len(var.series)), (0, 0)))
@@ -58,9 +58,9 @@ def unconditional_mean(draws: compat.Draws, *, group: str | None = None) -> xr.D
     """Return (I - A_1 - ... - A_p)^-1 const, as (chain, draw, series), for stable draws."""
     fitted = Fitted.read(draws, group, "unconditional_mean")
     var, B = fitted.var, fitted.B
-    if var.trend or var._exog is not None:
+    if var.trend or var.exog is not None:
         raise ValueError("With a trend or exog the mean changes over time. Use forecast instead.")
-    lags, n = var._lag_matrices(B), len(var.series)
+    lags, n = var.lag_matrices(B), len(var.series)
     if explosive := 1 - is_stable(lags).mean():
         raise ValueError(
             f"{explosive:.1%} of the draws are explosive, and so have no mean. Draw with "

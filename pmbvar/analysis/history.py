@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.explosive import warn_if_means_distorted
 from pmbvar.analysis.fitted import Fitted
-from pmbvar.analysis.identification import whole_impact_of
+from pmbvar.analysis.impact import impact_of
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
@@ -15,39 +16,38 @@ from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import propagate
 from pmbvar.data import calendar
 
-BASELINE = "baseline"
+BASELINE, OTHERS = "baseline", "other shocks"
 
 
 class _History:
     """Each draw's data, from p rows before the date `start`, and its equations there."""
 
-    def __init__(self, fitted: Fitted, start: Any, purpose: str) -> None:
+    def __init__(self, fitted: Fitted, start: Any) -> None:
         var, self.B = fitted.var, fitted.B
-        index, self.p = var._data.index, var.lags
+        index, self.p = var.index, var.lags
         first = self.p if start is None else int(calendar.rows(index, start, "start")[0])
         if first < self.p:
             raise ValueError(
                 f"start={start!r} is among the initial values. The earliest start is "
                 f"{calendar.label(index[self.p])}."
             )
-        self.impact, self.names = whole_impact_of(fitted, purpose)
-        self.time, self.lags = index[first:].rename("time"), var._lag_matrices(self.B)
+        self.impact, self.names = impact_of(fitted)
+        self.fitted, self.first = fitted, first
+        self.partial = len(self.names) < len(var.series)
+        self.time, self.lags = index[first:].rename("time"), var.lag_matrices(self.B)
         data = fitted.data(first - self.p)
         self.data = np.broadcast_to(data, (len(self.B), *data.shape[-2:]))
-        exog = None if var._exog is None else var._exog.to_numpy()[first:]
-        self.terms = var._terms(np.arange(first, len(index)), exog)
+        self.terms = var.terms(first, len(index))
 
     def inputs(self, chunk: slice) -> Array:
         """Return C z_t, (draws, time, n)."""
         return self.terms @ self.B[chunk, self.lags.shape[-1] :]
 
-    def shocks(self, chunk: slice) -> Array:
-        """Return e_t = impact^-1 u_t, (draws, time, n)."""
-        data, p = self.data[chunk], self.p
-        errors = data[:, p:] - self.inputs(chunk)
-        for lag, A in enumerate(np.split(self.lags[chunk], p, axis=-1), start=1):
-            errors -= data[:, p - lag : -lag] @ A.mT
+    def shocks(self, chunk: slice, errors: Array) -> Array:
+        """Return e_t, (draws, time, shocks). It is impact' Sigma^-1 u_t, or impact^-1 u_t."""
         try:
+            if self.partial:
+                return errors @ np.linalg.solve(self.fitted.Sigma[chunk], self.impact[chunk])
             return np.linalg.solve(self.impact[chunk], errors.mT).mT
         except np.linalg.LinAlgError:
             raise ValueError(
@@ -55,7 +55,9 @@ class _History:
             ) from None
 
 
-def structural_shocks(draws: compat.Draws, *, group: str | None = None) -> xr.DataArray:
+def structural_shocks(
+    draws: compat.Draws, *, standardize: bool = False, group: str | None = None
+) -> xr.DataArray:
     """Return e_t = impact^-1 u_t at every date after the initial values.
 
     They are in standard deviations of an ordinary period, even at dates that the VAR rescales or
@@ -65,6 +67,9 @@ def structural_shocks(draws: compat.Draws, *, group: str | None = None) -> xr.Da
     ----------
     draws : the result of a sampler or of `identify`
         Draws that are not identified get Cholesky shocks, in the order of the data.
+    standardize : bool
+        Measure each shock in standard deviations of its own date instead. Dates that the VAR
+        leaves out have none, and are dropped.
     group : str, optional
 
     Returns
@@ -72,16 +77,20 @@ def structural_shocks(draws: compat.Draws, *, group: str | None = None) -> xr.Da
     DataArray (chain, draw, time, shock)
     """
     fitted = Fitted.read(draws, group, "structural_shocks")
-    history = _History(fitted, None, "Structural shocks")
+    history = _History(fitted, None)
     shape = len(history.B), len(history.time), len(history.names)
     memory.require(int(np.prod(shape)), "The structural shocks", "fewer draws")
     result = np.empty(shape)
 
     def work(chunk: slice) -> None:
-        result[chunk] = history.shocks(chunk)
+        result[chunk] = history.shocks(chunk, fitted.residuals(chunk))
 
     for_chunks(work, len(result), 3 * result[0].size)
-    return fitted.labelled("shocks", result, {"time": history.time, "shock": history.names})
+    time = history.time
+    if checks.flag("standardize", standardize):
+        used = np.isfinite(fitted.var.error_scales)
+        result, time = (result / errors_of(fitted).past())[:, used], time[used]
+    return fitted.labelled("shocks", result, {"time": time, "shock": history.names})
 
 
 def historical_decomposition(
@@ -106,14 +115,16 @@ def historical_decomposition(
     Returns
     -------
     DataArray (chain, draw, time, series, component)
-        The components are the shocks and "baseline". They sum to the data in every draw.
+        The components are the shocks and "baseline", with "other shocks" between them if only some
+        are identified. They sum to the data in every draw.
     """
     fitted = Fitted.read(draws, group, "historical_decomposition")
-    history = _History(fitted, start, "Decompositions")
-    if BASELINE in history.names:
-        raise ValueError(f"A shock is called {BASELINE!r}, as is the last component. Rename it.")
+    history = _History(fitted, start)
+    components = [*history.names, *[OTHERS] * history.partial, BASELINE]
+    if twice := checks.repeated(components):
+        raise ValueError(f"A shock is called {twice[0]!r}, as is another component. Rename it.")
     rows = checks.positions("series", series, fitted.var.series)
-    count, periods, n, p = len(history.B), len(history.time), len(history.names), history.p
+    count, periods, n, p = len(history.B), len(history.time), len(components) - 1, history.p
     memory.require(
         count * periods * len(rows) * (n + 1),
         f"A decomposition of {len(rows)} series over {periods:,} dates for {count:,} draws",
@@ -127,7 +138,11 @@ def historical_decomposition(
     def work(chunk: slice) -> None:
         data = history.data[chunk]
         path = np.zeros((*data.shape, n + 1))
-        path[:, p:, :, :n] = history.impact[chunk, None] * history.shocks(chunk)[:, :, None]
+        errors, named = fitted.residuals(chunk, history.first), len(history.names)
+        shocks = history.shocks(chunk, errors)
+        path[:, p:, :, :named] = history.impact[chunk, None] * shocks[:, :, None]
+        if history.partial:
+            path[:, p:, :, named] = errors - shocks @ history.impact[chunk].mT
         path[:, :p, :, n], path[:, p:, :, n] = data[:, :p], history.inputs(chunk)
         propagate(history.lags[chunk], path)
         with np.errstate(invalid="ignore"):
@@ -139,11 +154,11 @@ def historical_decomposition(
             )
         result[chunk] = path[:, p:, rows]
 
-    for_chunks(work, count, n * p * (2 * n + 1) + periods * n)
+    for_chunks(work, count, len(size) * (p * (len(size) + n + 1) + periods))
     warn_if_means_distorted(history.lags, result[:, -1])
     coords = {
         "time": history.time,
         "series": [fitted.var.series[i] for i in rows],
-        "component": [*history.names, BASELINE],
+        "component": components,
     }
     return fitted.labelled("historical_decomposition", result, coords)

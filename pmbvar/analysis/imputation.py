@@ -13,7 +13,7 @@ def imputed(draws: compat.Draws) -> xr.DataArray:
     """
     fitted = Fitted.read(draws, None, "imputed")
     var = fitted.var
-    if var._complete:
+    if var.complete:
         raise ValueError("No values are missing from these data, so there is nothing to impute.")
-    coords = {"time": var._data.index, "series": list(var.series)}
+    coords = {"time": var.index, "series": list(var.series)}
     return fitted.labelled("imputed", fitted.data(), coords)

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.analysis.explosive import warn_if_responses_distorted
-from pmbvar.analysis.fitted import Fitted
-from pmbvar.analysis.identification import impact_of, whole_impact_of
+from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.impact import impact_of
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
@@ -67,13 +67,13 @@ def irf(
         impact = impact / _sizes(impact, names, series, moved) * size
 
     values = response_paths(fitted, impact, horizon + 1, rows, summed_series(cumulative, series))
-    warn_if_responses_distorted(fitted.var._lag_matrices(fitted.B), values)
+    warn_if_responses_distorted(fitted.var.lag_matrices(fitted.B), values)
     coords = {
         "horizon": np.arange(horizon + 1),
         "response": [series[i] for i in rows],
         "shock": names,
     }
-    label = {None: "one standard deviation", 1: "unit"}.get(size) or f"{size:g} units"
+    label = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
     return fitted.labelled("irf", values, coords).assign_attrs(shock_size=label)
 
 
@@ -86,38 +86,40 @@ def fevd(
 ) -> xr.DataArray:
     """Return each shock's share of the h-step forecast error variance, for h = 1 to `horizon`.
 
-    The share of shock j in series i is the sum of Theta_s[i, j]^2 over s < h, divided by that
-    sum over all shocks. The arguments are those of `irf`.
+    The share of shock j in series i is the sum of Theta_s[i, j]^2 over s < h, divided by the
+    variance of the forecast error. The arguments are those of `irf`.
 
     Returns
     -------
-    DataArray (chain, draw, horizon, response, shock), which sums to 1 over shocks
+    DataArray (chain, draw, horizon, response, shock), which sums to 1 if all are identified
     """
     horizon = checks.integer("horizon", horizon, 1)
     fitted = Fitted.read(draws, group, "fevd")
     series = fitted.var.series
-    impact, names = whole_impact_of(fitted, "Variance shares")
+    impact, names = impact_of(fitted)
+    if partial := len(names) < len(series):  # the Cholesky shocks then give the forecast variance
+        impact = np.concatenate([impact, cholesky(fitted.Sigma)], axis=-1)
     rows = list(range(len(series)))
     shares = response_paths(fitted, impact, horizon, rows, summed_series(cumulative, series))
-    warn_if_responses_distorted(fitted.var._lag_matrices(fitted.B), shares)
+    warn_if_responses_distorted(fitted.var.lag_matrices(fitted.B), shares)
 
     def work(chunk: slice) -> None:
         part = shares[chunk]
         with np.errstate(over="ignore", invalid="ignore"):
             np.cumsum(np.square(part, out=part), axis=1, out=part)
-            part /= part.sum(axis=-1, keepdims=True)
+            part /= part[..., len(names) * partial :].sum(axis=-1, keepdims=True)
         _require_finite(part)
 
     for_chunks(work, len(shares), shares[0].size)
     coords = {"horizon": np.arange(1, horizon + 1), "response": list(series), "shock": names}
-    return fitted.labelled("fevd", shares, coords)
+    return fitted.labelled("fevd", shares[..., : len(names)].copy() if partial else shares, coords)
 
 
 def response_paths(
     fitted: Fitted, impact: Array, periods: int, rows: list[int], summed: list[int]
 ) -> Array:
     """Return the responses (draws, periods, rows, shocks) to `impact` (draws, n, shocks)."""
-    lags = fitted.var._lag_matrices(fitted.B)
+    lags = fitted.var.lag_matrices(fitted.B)
     count, n, shocks = impact.shape
     request = (
         f"{periods:,} horizons of {len(rows)} responses to {shocks} shocks for {count:,} draws"

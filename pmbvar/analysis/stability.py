@@ -15,7 +15,7 @@ def stable_only(draws: compat.Draws, *, group: str | None = None) -> compat.Draw
     and the share of stable draws is ``result.posterior.attrs["acceptance_rate"]``.
     """
     fitted = Fitted.read(draws, group, "stable_only")
-    stable = is_stable(fitted.var._lag_matrices(fitted.B)).reshape(fitted.shape)
+    stable = is_stable(fitted.var.lag_matrices(fitted.B)).reshape(fitted.shape)
     if not (length := int(stable.sum(axis=1).min())):
         raise ValueError(
             f"Only {stable.sum()} of {stable.size:,} draws are stable, and some chain has none. "

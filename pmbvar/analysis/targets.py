@@ -44,6 +44,13 @@ def _parts(conditions: Any) -> tuple[list[Any], dict[Any, Any]]:
         raise ValueError(f"conditions names {checks.listing(twice)} twice; give each once.")
     columns = {name: tables.column(x, name, "conditions") for name, x in conditions.items()}
     held = {name: x for name, x in columns.items() if tables.is_single(x)}
+    # As in a DataFrame, a list takes the dates of the Series beside it if it is as long.
+    dated = [x.index for x in columns.values() if isinstance(x, pd.Series)]
+    if dated and all(index.equals(dated[0]) for index in dated):
+        lists = [
+            k for k, x in columns.items() if isinstance(x, np.ndarray) and x.shape == dated[0].shape
+        ]
+        columns |= {name: pd.Series(columns[name], dated[0]) for name in lists}
     paths = [{name: x} for name, x in columns.items() if name not in held and len(x)]
     if not paths or any(
         isinstance(x, np.ndarray) and tables.are_dates(pd.Index(x)) for x in columns.values()

@@ -11,9 +11,8 @@ from importlib import import_module
 from pmbvar.cli.arguments import READER, parser
 
 # An argument in one of the library's messages, such as freq='Q', or else quoted text.
-_ARGUMENT = re.compile(
-    rf"""\b({"|".join([*READER, "columns", "stable", "exclude"])})=(True|(?=['"]))?|(?<![\w=])'[^']*'"""
-)
+_FLAGS = "|".join([*READER, "columns", "stable", "exclude"])
+_ARGUMENT = re.compile(rf"""\b({_FLAGS})=(True|(?=['"]))?|(?<![\w=])'[^']*'""")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,10 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         text = _ARGUMENT.sub(_as_flag, str(message)) if "columns" in arguments else message
         print(f"pmbvar: {kind}: {text}", file=sys.stderr)
 
+    module = "run_modfile" if arguments.command == "dynare" else arguments.command
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-            return import_module(f"pmbvar.cli.{arguments.command}").run(arguments)
+            return import_module(f"pmbvar.cli.{module}").run(arguments)
     except (ValueError, OSError, MemoryError) as error:
         tell("error", error)
         return 2

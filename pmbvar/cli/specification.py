@@ -11,8 +11,8 @@ import pmbvar as bv
 from pmbvar.cli.arguments import PRIORS, READER
 from pmbvar.cli.output import say
 from pmbvar.core import checks
-from pmbvar.data import calendar, transforms
-from pmbvar.data.files.timeline import FREQUENCIES
+from pmbvar.data import calendar, differences
+from pmbvar.files.timeline import FREQUENCIES
 
 
 def model_of(arguments: argparse.Namespace) -> Any:
@@ -101,7 +101,7 @@ def _transformed(
     for name in frame:
         x, notes[name] = frame[name].iloc[first - (name in differenced) : last + 1], "level"
         if name in plain + hundred:
-            x = transforms.log(x) * (100 if name in hundred else 1)
+            x = differences.log(x) * (100 if name in hundred else 1)
             notes[name] = "100 x log" if name in hundred else "log"
         if name in differenced:
             x, notes[name] = x.diff().iloc[1:], f"change in {notes[name]}"
@@ -141,18 +141,21 @@ def _estimated(prior: Any, words: list[str], settings: Collection[str]) -> Any:
     names = chosen("--estimate", [word.replace("-", "_") for word in words], usual)
     if both := [name for name in names if name in settings]:
         raise ValueError(f"{both[0]} is in both --set and --estimate. Choose one.")
-    if not isinstance(prior, bv.Minnesota | bv.DummyObservations):
-        raise ValueError("--estimate needs --prior minnesota or dummy, without restrictions.")
-    if absent := [name for name in names if not hasattr(prior, name)]:
+    inner = prior.prior if isinstance(prior, bv.Constrained) else prior
+    if not isinstance(inner, bv.Minnesota | bv.DummyObservations):
+        raise ValueError("--estimate needs --prior minnesota or dummy.")
+    if absent := [name for name in names if not hasattr(inner, name)]:
         raise ValueError(f"--estimate {absent[0]} needs --prior dummy.")
-    laws = {name: bv.Gamma(*usual[name]) if name in names else None for name in usual}
+    laws: dict[str, Any] = {
+        name: bv.Gamma(*usual[name]) if name in names else None for name in usual
+    }
     return bv.Hierarchical(prior, **laws)
 
 
 def _restricted(prior: Any, arguments: argparse.Namespace, var: Any) -> Any:
     fixed = _pairs("--restrict", arguments.restrict)
     if names := chosen("--no-lags-of", arguments.no_lags_of, var.series):
-        zeros = dict.fromkeys(bv.NoLagsOf(names)._regressors(var), 0)
+        zeros = dict.fromkeys(bv.NoLagsOf(names).regressors(var), 0)
         if clash := [name for name in zeros if fixed.get(name, 0) != 0]:
             raise ValueError(f"--no-lags-of contradicts --restrict {clash[0]}. Remove one.")
         fixed |= zeros

@@ -37,10 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
             )
             reports += [bv.check_density(model, exact), bv.validate(mcmc, exact)]
             say(*reports[-2:], sep="\n\n", end="\n\n")
-        if not all(reports):
-            failed.append(repr(prior))
+        if problems := [problem for report in reports for problem in report.problems]:
+            failed.append(f"{prior!r}: {problems[0]}")
     say(f"{len(priors) - len(failed)} of {len(priors)} priors passed")
     say(f"{len(priors) - unchecked} of {len(priors)} were compared with a template as well")
-    if failed:
-        say(f"Failed: {'; '.join(failed)}")
+    for line in failed:
+        say(f"Failed: {line}")
     return int(bool(failed))

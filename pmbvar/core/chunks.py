@@ -78,6 +78,15 @@ def for_chunks(work: Callable[[slice], None], count: int, numbers_each: int) -> 
     _run(work, _split(count, numbers_each))
 
 
+def for_each(work: Callable[[int], None], count: int, *, threaded: bool) -> None:
+    """Call `work(i)` for each i below `count`: in turn, or if `threaded` on all the cores."""
+    if threaded:
+        _run(work, list(range(count)))
+        return
+    for i in range(count):
+        work(i)
+
+
 def for_random_chunks(
     work: Callable[[slice, np.random.Generator], None],
     count: int,

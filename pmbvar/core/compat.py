@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from types import ModuleType
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,21 @@ import xarray as xr
 
 from pmbvar.core.checks import Array
 
-Draws: TypeAlias = Any
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+
+class Draws(Protocol):
+    """What `pm.sample` returns: an InferenceData with ArviZ 0, and a DataTree with ArviZ 1."""
+
+    attrs: Any
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws of B, Sigma and any other unknowns, by chain and draw."""
+
+    def __getitem__(self, group: str, /) -> Any: ...
+
+    def __getattr__(self, name: str, /) -> Any: ...
 
 
 @cache
@@ -38,7 +51,7 @@ def arviz() -> ModuleType:
 def container(groups: Mapping[str, xr.Dataset]) -> Draws:
     """Put `groups` in the type that the installed `pm.sample` returns."""
     if _uses_datatree():
-        return xr.DataTree.from_dict(dict(groups))
+        return cast(Draws, xr.DataTree.from_dict(dict(groups)))
     return arviz().InferenceData(**groups)
 
 
@@ -71,8 +84,12 @@ def unstacked(x: Labelled) -> Labelled:
         return x
     (dim,) = variables["draw"].dims
     index = x.indexes.get(dim)
-    whole = isinstance(index, pd.MultiIndex) and set(index.names) == {"chain", "draw"}
-    if whole and index.is_unique and len(index) == math.prod(index.remove_unused_levels().levshape):
+    if (
+        isinstance(index, pd.MultiIndex)
+        and set(index.names) == {"chain", "draw"}
+        and index.is_unique
+        and len(index) == math.prod(index.remove_unused_levels().levshape)
+    ):
         return x.unstack([dim]).transpose("chain", "draw", ...)
     x = x.drop_vars([dim, "chain", "draw"], errors="ignore").rename({dim: "draw"})
     x = x.assign_coords(draw=np.arange(x.sizes["draw"])).expand_dims(chain=[0])

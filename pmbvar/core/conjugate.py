@@ -1,7 +1,7 @@
 """The numbers that define a normal-inverse-Wishart law, as prior or as posterior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -117,13 +117,15 @@ class Block:
 class Guess:
     """Roughly where a posterior lies: its blocks, measured from `origin`, and a typical Sigma.
 
-    `missing` is the mean and precision root of any missing values.
+    `missing` is the mean and precision root of any missing values, and `theta` a typical value of
+    any hyperparameters.
     """
 
     origin: Array
     blocks: Sequence[Block]
     covariance: Array
     missing: tuple[Array, Array] | None = None
+    theta: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def layout(self) -> list[object]:

@@ -51,7 +51,7 @@ def diagnose(draws: compat.Draws, *, var_names: str | Sequence[str] | None = Non
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     table, varying = _measure(posterior, _ELEMENTS, tails=True)
     ess = table[_MEASURES[1:]].min(axis=1, skipna=False)
-    limit = r_hat_limit(ess.clip(lower=MINIMUM_ESS), chains, 0.001 / max(len(table), 1))
+    limit = r_hat_limit(ess.clip(lower=MINIMUM_ESS), chains, length, 0.001 / max(len(table), 1))
     table["passed"] = (table["r_hat"] <= limit) & (ess >= MINIMUM_ESS)
 
     problems = []
@@ -83,6 +83,12 @@ def diagnose(draws: compat.Draws, *, var_names: str | Sequence[str] | None = Non
     if "tree_depth" in facts:
         run += f", trees up to depth {facts['tree_depth']}"
     notes = [run, "A pass says that the chains agree, and not that the model is the intended one"]
+    if varying and (
+        fixed := sum(x.size for x in posterior.values()) // (chains * length) - varying
+    ):
+        notes.insert(
+            1, f"{plural(fixed, 'element')} never moved, which only a restriction explains"
+        )
     if varying > len(table) > 0:
         notes.insert(1, f"The {len(table):,} slowest of {varying:,} elements were examined")
     return Report("Convergence", tuple(problems), tuple(notes), _summary(table), table)
@@ -108,8 +114,7 @@ def vetted(
         return draws
     r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
     enough = min(100, count * length / 8)
-    # R-hat also compares the chains' spreads, in which NUTS has about one effective draw in three.
-    chance = r_hat_limit(np.clip(ess, enough, count * length / 3), count, 0.001 / len(table))
+    chance = r_hat_limit(max(ess, enough), count, length, 0.001 / len(table))
     if r_hat > np.clip(chance, 1.05, 1.3) or ess < enough:
         notices.warn(
             f"The {chains} mix slowly (R-hat up to {r_hat:.3f}, effective sample size down to "
@@ -119,15 +124,16 @@ def vetted(
     return draws
 
 
-def r_hat_limit(ess: Any, chains: int, false_alarm: float) -> Any:
+def r_hat_limit(ess: Any, chains: int, length: int, false_alarm: float) -> Any:
     """Return 1.01, or what chance alone can give at this effective sample size if that is more.
 
     Over m half-chains, R-hat^2 - 1 is about (chi2(m - 1) / (m - 1) - 1) m / ESS. ArviZ reports
-    the larger of two such statistics.
+    the larger of two such statistics. The second compares the chains' spreads, in which NUTS has
+    about one effective draw in three, however many it has in their means.
     """
     halves = 2 * max(chains, 2)
     excess = special.chdtri(halves - 1, false_alarm / 2) / (halves - 1) - 1
-    return np.maximum(np.sqrt(1 + excess * halves / ess), R_HAT)
+    return np.maximum(np.sqrt(1 + excess * halves / np.minimum(ess, chains * length / 3)), R_HAT)
 
 
 def _posterior(groups: dict[str, xr.Dataset], var_names: Any) -> xr.Dataset:

@@ -1,7 +1,11 @@
-"""Hyperpriors, and the family of conjugate priors that hyperparameters index."""
+"""Hyperpriors: the laws of single positive hyperparameters, each cut off at its bounds."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
@@ -9,9 +13,57 @@ from scipy import special
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 
+# An array, or a PyTensor tensor.
+Values = TypeVar("Values", bound=Any)
+
+
+class Hyperprior(ABC):
+    """A density between `bounds`, stated by its kernel."""
+
+    bounds: tuple[float, float] | None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The bounds, or else zero and infinity."""
+        return self.bounds or (0.0, np.inf)
+
+    @property
+    @abstractmethod
+    def centre(self) -> float:
+        """A likely value, from which to search."""
+
+    @abstractmethod
+    def log_kernel(self, x: Values, log: Callable[[Any], Any] = np.log) -> Values:
+        """Return the log density up to a constant. With PyTensor's `log` it takes tensors."""
+
+    @property
+    @abstractmethod
+    def log_mass(self) -> float:
+        """The log of the kernel's integral between the bounds."""
+
+    @abstractmethod
+    def quantile(self, share: Array) -> Array:
+        """Return the values below which lie these shares of the probability."""
+
+    def logpdf(self, x: Array | float) -> Array:
+        """Return the log density, which integrates to one between the bounds."""
+        (lower, upper), x = self.support, np.asarray(x, dtype=float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            density = self.log_kernel(x) - self.log_mass
+        return np.where((lower <= x) & (x <= upper), density, -np.inf)
+
+    def _check_bounds(self) -> None:
+        if self.bounds is None:
+            return
+        if np.shape(self.bounds) != (2,):
+            raise ValueError(f"bounds must be a pair (lower, upper), not {self.bounds!r}.")
+        lower = checks.number("The lower of the bounds", self.bounds[0], above=0)
+        upper = checks.number("The upper of the bounds", self.bounds[1], above=lower)
+        object.__setattr__(self, "bounds", (lower, upper))
+
 
 @dataclass(frozen=True)
-class Gamma:
+class Gamma(Hyperprior):
     """A gamma hyperprior, stated by its mode and standard deviation, and cut off at `bounds`.
 
     Parameters
@@ -30,18 +82,13 @@ class Gamma:
     def __post_init__(self) -> None:
         object.__setattr__(self, "mode", checks.number("mode", self.mode, above=0))
         object.__setattr__(self, "sd", checks.number("sd", self.sd, above=0))
-        if self.bounds is None:
-            return
-        if np.shape(self.bounds) != (2,):
-            raise ValueError(f"bounds must be a pair (lower, upper), not {self.bounds!r}.")
-        lower = checks.number("The lower of the bounds", self.bounds[0], above=0)
-        upper = checks.number("The upper of the bounds", self.bounds[1], above=lower)
+        self._check_bounds()
+        lower, upper = self.support
         if not lower <= self.mode <= upper:
             raise ValueError(
                 f"mode={self.mode:g} lies outside the bounds {lower:g} to {upper:g}. Pass wider "
                 f"ones, as in Gamma(mode, sd, bounds=(lower, upper))."
             )
-        object.__setattr__(self, "bounds", (lower, upper))
 
     @property
     def scale(self) -> float:
@@ -54,53 +101,67 @@ class Gamma:
         return 1 + self.mode / self.scale
 
     @property
-    def _support(self) -> tuple[float, float]:
-        return self.bounds or (0.0, np.inf)
+    def centre(self) -> float:
+        return self.mode
 
-    def logpdf(self, x: Array | float) -> Array:
-        """Return the log density, which integrates to one between the bounds."""
-        lower, upper = self._support
-        mass = np.diff(special.gammainc(self.shape, np.array([lower, upper]) / self.scale))[0]
-        z = np.asarray(x) / self.scale
-        density = special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape)
-        return np.where((lower <= x) & (x <= upper), density - np.log(mass * self.scale), -np.inf)
+    def log_kernel(self, x: Values, log: Callable[[Any], Any] = np.log) -> Values:
+        return (self.shape - 1) * log(x / self.scale) - x / self.scale
+
+    @cached_property
+    def log_mass(self) -> float:
+        mass = np.diff(special.gammainc(self.shape, np.array(self.support) / self.scale))[0]
+        return float(special.gammaln(self.shape) + np.log(mass * self.scale))
+
+    def quantile(self, share: Array) -> Array:
+        low, high = special.gammainc(self.shape, np.array(self.support) / self.scale)
+        return self.scale * special.gammaincinv(self.shape, low + share * (high - low))
 
 
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Conjugate priors whose dummy observations differ only in their weights.
+@dataclass(frozen=True)
+class InverseGamma(Hyperprior):
+    """An inverse-gamma hyperprior, x^-(shape + 1) exp(-scale / x), cut off at `bounds`.
 
-    At hyperparameters theta, row r has the weight
+    Giannone, Lenza and Primiceri (2015) give residual variances a shape and a scale of 0.0004. The
+    scale is in the units of the variance, and theirs suits series in 4 x log.
 
-        prod_j theta_j^powers[r, j] * exp(rates[r] @ theta),
-
-    and the prior is the least-squares fit to the weighted rows.
-
-    Attributes
+    Parameters
     ----------
-    hyperpriors : by name, in the order of theta
-    mean : (k, n), from which B is measured
-    rows : (r, k + n), [X*, Y* - X* mean] at weight one
-    powers, rates : (r, hyperparameters)
+    shape, scale : float
+    bounds : (float, float), optional
+        By default `Hierarchical` sets them for each series.
     """
 
-    hyperpriors: dict[str, Gamma]
-    mean: Array
-    rows: Array
-    powers: Array
-    rates: Array
-    df: float
+    shape: float
+    scale: float
+    _: KW_ONLY
+    bounds: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", checks.number("shape", self.shape, above=0))
+        object.__setattr__(self, "scale", checks.number("scale", self.scale, above=0))
+        self._check_bounds()
 
     @property
-    def bounds(self) -> Array:
-        """The lower and the upper bounds, (2, hyperparameters)."""
-        return np.array([law.bounds for law in self.hyperpriors.values()]).T
+    def centre(self) -> float:
+        return math.sqrt(math.prod(self.support))
 
-    def weights(self, theta: Array) -> Array:
-        """Return the weights (..., r) at theta (..., hyperparameters)."""
-        return np.exp(np.log(theta) @ self.powers.T + theta @ self.rates.T)
+    def log_kernel(self, x: Values, log: Callable[[Any], Any] = np.log) -> Values:
+        return -(self.shape + 1) * log(x) - self.scale / x
 
-    def logpdf(self, theta: Array) -> Array:
-        """Return the log density of the hyperprior."""
-        laws = self.hyperpriors.values()
-        return np.sum([law.logpdf(theta[..., j]) for j, law in enumerate(laws)], axis=0)
+    @cached_property
+    def log_mass(self) -> float:
+        with np.errstate(divide="ignore"):
+            ends = special.gammaincc(self.shape, self.scale / np.array(self.support))
+        if not ends[1] > ends[0]:
+            raise ValueError(
+                f"{self!r} puts no probability between its bounds. Give it a scale in the units of "
+                f"the variances."
+            )
+        return float(
+            np.log(ends[1] - ends[0]) + special.gammaln(self.shape)
+        ) - self.shape * math.log(self.scale)
+
+    def quantile(self, share: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            low, high = special.gammaincc(self.shape, self.scale / np.array(self.support))
+        return self.scale / special.gammainccinv(self.shape, low + share * (high - low))

@@ -34,5 +34,7 @@ class Report(Described):
     def _describe(self) -> Description:
         verdict = "PASSED" if self.passed else "FAILED"
         return Description(
-            f"{self.title}: {verdict}", [*self.problems, *self.notes], [("By block", self.summary)]
+            f"{self.title}: {verdict}",
+            [*self.problems, *self.notes],
+            [("By block", self.summary)] * bool(len(self.summary)),
         )

@@ -60,7 +60,7 @@ class Source:
         if self.var is not None:
             coords |= data_coords(self.var) | {PRIOR: [self.settings]}
             constants = data_variables(self.var) | PRIOR_VARIABLE | {GAUSSIAN: ((), np.ones(()))}
-            if self.var._complete:
+            if self.var.complete:
                 constants["X"] = (("time", "regressor"), self.var.X)
             copies = {name: (dims, x.copy()) for name, (dims, x) in constants.items()}
             groups["constant_data"] = dataset(copies, coords)
@@ -80,20 +80,20 @@ def parameter_coords(regressors: tuple[str, ...], series: tuple[str, ...]) -> di
 
 def data_coords(var: LinearModel) -> dict[str, list[Any]]:
     """Return the labels of every dimension of a model of `var`."""
-    dates = calendar.labels(var._data.index)
+    dates = calendar.labels(var.index)
     specification = {
         "form": next(c.__name__ for c in type(var).__mro__ if c.__module__.startswith("pmbvar.")),
-        "settings": var._settings(),
-        "calendar": calendar.describe(var._data.index),
+        "settings": var.settings(),
+        "calendar": calendar.describe(var.index),
     }
     coords = parameter_coords(var.regressors, var.series) | {
         "series": list(var.series),
         "date": dates,
-        "time": [dates[row] for row in var._data.index.get_indexer(var.time)],
+        "time": [dates[row] for row in var.index.get_indexer(var.time)],
         "specification": [json.dumps(specification)],
     }
-    if var._exog is not None:
-        coords["exogenous"] = var._exog.columns.tolist()
+    if var.exog is not None:
+        coords["exogenous"] = var.exog.columns.tolist()
     return coords
 
 
@@ -102,7 +102,7 @@ def data_variables(var: LinearModel) -> Variables:
     variables: Variables = {"specified": (("specification",), np.ones(1))}
     if (var.volatility != 1).any():
         variables["volatility"] = (("time",), var.volatility)
-    for name, frame, columns in (("data", var._data, "series"), ("exog", var._exog, "exogenous")):
+    for name, frame, columns in (("data", var.data, "series"), ("exog", var.exog, "exogenous")):
         if frame is not None:
             values = frame.to_numpy()
             variables[name] = (("date", columns), np.nan_to_num(values))

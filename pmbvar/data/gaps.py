@@ -38,7 +38,7 @@ class Gaps:
 
     @classmethod
     def of(cls, var: Autoregression) -> Self:
-        data, p = var._data, var.lags
+        data, p = var.data, var.lags
         values, missing = data.to_numpy(), data.isna().to_numpy()
         rows, columns = np.nonzero(missing)
         filled, steps, spreads = values.copy(), [], []
@@ -55,7 +55,7 @@ class Gaps:
             spreads.append(values[seen, j].std(ddof=1))
         dates = [calendar.label(date) for date in data.index[rows]]
         for row, column, date in zip(rows, columns, dates, strict=True):
-            if row >= p and np.isinf(var._scales[row - p]):
+            if row >= p and np.isinf(var.error_scales[row - p]):
                 raise ValueError(
                     f"Series {var.series[column]!r} is missing at {date}, which is left out of "
                     f"the likelihood, so nothing can impute it. Include that date, or fill it in."
@@ -68,6 +68,10 @@ class Gaps:
     def guess(self) -> Array:
         """The straight-line values of the missing cells."""
         return self.filled[self.rows, self.columns]
+
+    def scattered(self, rng: np.random.Generator) -> Array:
+        """Return starting values for the missing cells, which differ from chain to chain."""
+        return self.guess + self.step * rng.standard_normal(len(self.step))
 
     def complete(self, cells: Array, first: int = 0) -> Array:
         """Return the data from row `first` on, with `cells` (..., m) in the gaps."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from itertools import product
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,22 +25,21 @@ class LinearModel(Described):
     series, regressors : the labels of their columns
     time : the labels of their rows
     volatility : (T,) array, all ones unless given
+    index, values : the dates and the numbers of `data`, initial rows included
+    error_scales : the volatility at every date after the initial rows, infinite where excluded
     """
-
-    _forms: ClassVar[dict[str, type["LinearModel"]]] = {}
 
     Y: Array
     X: Array
     series: tuple[str, ...]
     regressors: tuple[str, ...]
     time: pd.Index
+    index: pd.Index
+    values: Array
     volatility: Array
-    _scales: Array
+    error_scales: Array
     _data: pd.DataFrame
     _exog: pd.DataFrame | None
-
-    def __init_subclass__(cls) -> None:
-        LinearModel._forms.setdefault(cls.__name__, cls)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
@@ -65,20 +64,19 @@ class LinearModel(Described):
             series=tuple(self._data.columns),
             regressors=tuple(regressors),
             time=self._data.index[len(self._data) - len(Y) :][used],
-            _scales=scales,
+            error_scales=read_only(scales),
+            index=self._data.index,
+            values=read_only(self._data.to_numpy()),
         )
 
     @property
-    def _complete(self) -> bool:
-        return not np.isnan(self._data.to_numpy()).any()
+    def complete(self) -> bool:
+        """Whether no value is missing."""
+        return not np.isnan(self.values).any()
 
-    def _weighted(self) -> tuple[Array, Array]:
+    def weighted(self) -> tuple[Array, Array]:
         """Return X and Y divided by the volatility, so that every row's errors are N(0, Sigma)."""
         return self.X / self.volatility[:, None], self.Y / self.volatility[:, None]
-
-    def _log_jacobian(self) -> float:
-        """Return what turns a log density of the weighted Y into one of Y."""
-        return -len(self.series) * float(np.log(self.volatility).sum())
 
     @property
     def data(self) -> pd.DataFrame:
@@ -105,14 +103,20 @@ class LinearModel(Described):
         return self.X, self.Y
 
     @abstractmethod
-    def _settings(self) -> dict[str, Any]:
-        """Return what `_rebuild` needs beside the two tables. It must survive JSON."""
+    def settings(self) -> dict[str, Any]:
+        """Return what `from_settings` needs beside `data` and `exog`, in types that JSON holds."""
 
     @classmethod
     @abstractmethod
-    def _rebuild(
+    def from_settings(
         cls, data: pd.DataFrame, exog: pd.DataFrame | None, settings: Mapping[str, Any]
-    ) -> Self: ...
+    ) -> Self:
+        """Return the model that `settings` describes, without checking the tables again."""
+
+
+def log_jacobian(var: LinearModel) -> float:
+    """Return what turns a log density of the weighted Y into one of Y."""
+    return -len(var.series) * float(np.log(var.volatility).sum())
 
 
 def require_model(var: object) -> LinearModel:

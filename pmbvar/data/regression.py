@@ -47,11 +47,11 @@ class Regression(LinearModel):
         self._set(_data=Y, _exog=X)
         self._set_design(Y.to_numpy(), X.to_numpy(), X.columns.tolist(), np.ones(len(Y)))
 
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         return {}
 
     @classmethod
-    def _rebuild(
+    def from_settings(
         cls, data: pd.DataFrame, exog: pd.DataFrame | None, settings: Mapping[str, Any]
     ) -> Self:
         model = cls.__new__(cls)

@@ -12,6 +12,11 @@ import xarray as xr
 from pmbvar.core.checks import Array
 from pmbvar.data import calendar
 from pmbvar.data.linear import LinearModel
+from pmbvar.data.regression import Regression
+from pmbvar.data.var import VAR
+from pmbvar.data.vecm import VECM
+
+_FORMS: dict[str, type[LinearModel]] = {"VAR": VAR, "VECM": VECM, "Regression": Regression}
 
 
 def restore(groups: Mapping[str, xr.Dataset]) -> LinearModel:
@@ -73,8 +78,8 @@ def _rebuilt(stored: _Stored) -> tuple[LinearModel, list[Any], list[Any]]:
         return pd.DataFrame(array.values, index, constants[array.dims[1]].values, copy=True)
 
     exog = table("exog") if "exog" in constants else None
-    form = LinearModel._forms[specification["form"]]
-    var = form._rebuild(table("data"), exog, specification["settings"])
+    form = _FORMS[specification["form"]]
+    var = form.from_settings(table("data"), exog, specification["settings"])
     dates = calendar.labels(index)
     return var, dates, [dates[row] for row in index.get_indexer(var.time)]
 

@@ -50,7 +50,7 @@ class Smoother:
         self.width = (p + 1) * n
         cells = gaps.rows * n + gaps.columns
         # The window of observation t is the cells t n to t n + width of the flattened data.
-        starts = np.flatnonzero(np.isfinite(var._scales)) * n
+        starts = np.flatnonzero(np.isfinite(var.error_scales)) * n
         first, last = np.searchsorted(cells, starts), np.searchsorted(cells, starts + self.width)
         self.touched = last > first
         starts, first, last = starts[self.touched], first[self.touched], last[self.touched]
@@ -79,7 +79,7 @@ class Smoother:
         n = len(self.var.series)
         past = windows[:, :-n].reshape(len(windows), self.var.lags, n)[:, ::-1]
         X = np.hstack([past.reshape(len(windows), self.width - n), terms])
-        return self.var._own_form(windows[:, -n:], X)[::-1]
+        return self.var.from_levels(windows[:, -n:], X)[::-1]
 
     def rows(self, cells: Array) -> tuple[Array, Array]:
         """Return the weighted X and Y of the observations that involve a gap, given `cells`."""
@@ -102,7 +102,7 @@ class Smoother:
     def conditional(self, B: Array, Sigma: Array) -> BandedNormal:
         """Return the law of the missing cells given the observed ones."""
         n, p, m = len(Sigma), self.var.lags, len(self.gaps.rows)
-        lags = self.var._lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
+        lags = self.var.lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
         filters = np.hstack([-lags, np.eye(n), -B[n * p :].T])
         # H turns a window into its standardised error.
         whitened = solve_triangular(
@@ -132,8 +132,8 @@ class Smoother:
         their coefficients (term, equation). What is lost is what the missing cells can mimic.
         """
         n, p, m = len(Sigma), self.var.lags, len(self.gaps.rows)
-        lags = self.var._lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
-        inverse, terms = np.linalg.inv(Sigma), self.var._weighted()[0][:, n * p :]
+        lags = self.var.lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
+        inverse, terms = np.linalg.inv(Sigma), self.var.weighted()[0][:, n * p :]
         slopes = np.hstack([-lags, np.eye(n)]).T @ inverse
         weighted = (self.terms * self.weights[:, None] ** 2)[self.window]
         coupling = np.zeros((m, terms.shape[1], n))
@@ -144,8 +144,8 @@ class Smoother:
     def complete_logpdf(self, B: Array, Sigma: Array, cells: Array) -> float:
         """Return the log density of the observed and the missing values together."""
         var = self.var
-        Y, X = var._own_form(*var._levels_design(self.gaps.complete(cells)))
-        errors = (Y - X @ B)[np.isfinite(var._scales)]
+        Y, X = var.from_levels(*var.levels_design(self.gaps.complete(cells)))
+        errors = (Y - X @ B)[np.isfinite(var.error_scales)]
         return normal_logpdf(errors, Sigma, var.volatility) + float(self.gaps.initial_logpdf(cells))
 
     def log_likelihood(self, B: Array, Sigma: Array) -> float:

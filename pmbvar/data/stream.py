@@ -23,13 +23,13 @@ class Stream:
 
     @classmethod
     def at_end_of(cls, var: Autoregression) -> Self:
-        model = var._window(len(var._data) - var.lags - 1, len(var._data))
-        exog = None if model._exog is None else model._exog.to_numpy()
-        return cls(model, model._data.to_numpy(), exog)
+        model = var.window(len(var.index) - var.lags - 1, len(var.index))
+        exog = None if model.exog is None else model.exog.to_numpy()
+        return cls(model, model.values, exog)
 
     def _dates(self, first: int, count: int) -> pd.Index:
         """Return `count` dates, from the one that is `first` rows into `model`'s data."""
-        return calendar.shifted(self.model._data.index, first, count)
+        return calendar.shifted(self.model.index, first, count)
 
     def extended(self, new_rows: Any, exog: Any) -> tuple[Self, Array, Array]:
         """Return the stream after `new_rows`, and their X and Y."""
@@ -40,8 +40,8 @@ class Stream:
             future = future_exog(model, exog, self._dates(kept + self.added, len(new)))
         values = np.vstack([self.values, new])
         past = [values[kept - lag : len(values) - lag] for lag in range(1, kept)]
-        terms = model._terms(kept + self.added + np.arange(len(new)), future)
-        Y, X = model._own_form(new, np.hstack([*past, terms]))
+        terms = model.terms(kept + self.added, kept + self.added + len(new), future)
+        Y, X = model.from_levels(new, np.hstack([*past, terms]))
         if self.exog is not None and future is not None:
             future = np.vstack([self.exog, future])[-kept:].copy()
         return type(self)(model, values[-kept:].copy(), future, self.added + len(new)), X, Y
@@ -64,7 +64,7 @@ class Stream:
         frame, dates = frame[series], self._dates(len(self.values) + self.added, len(frame))
         if dated:
             rows = matching.locate(
-                frame.index, dates, "new_rows", matching.spacing(self.model._data.index)
+                frame.index, dates, "new_rows", matching.spacing(self.model.index)
             )
             if len(wrong := np.flatnonzero(rows != np.arange(len(dates)))):
                 raise ValueError(
@@ -93,5 +93,8 @@ class Stream:
         if isinstance(dates, pd.DatetimeIndex) and dates.freq is None:  # the clocks skipped one
             dates = calendar.regular(dates)
         data = pd.DataFrame(self.values, dates, model.series)
-        exog = None if model._exog is None else pd.DataFrame(self.exog, dates, model._exog.columns)
-        return model._with(data, exog, scales=np.ones(1), offset=model._offset + self.added)
+        exog = None if model.exog is None else pd.DataFrame(self.exog, dates, model.exog.columns)
+        settings: dict[str, Any] = model.settings() | {"excluded": [], "volatility": [[], []]}
+        return model.from_settings(
+            data, exog, settings | {"offset": settings["offset"] + self.added}
+        )

@@ -64,7 +64,9 @@ class Autoregression(LinearModel):
 
     def _require_exogenous(self, names: list[str]) -> None:
         """Refuse an exogenous column that repeats the series, or the lags that the model has."""
-        Y, X = (x[np.isfinite(self._scales)] for x in self._levels_design(self._data.to_numpy()))
+        Y, X = (
+            x[np.isfinite(self.error_scales)] for x in self.levels_design(self._data.to_numpy())
+        )
         lagged = len(self.series) * self.lags
         series, terms, exog = (
             np.hstack([Y, X[:, :lagged]]),
@@ -89,7 +91,7 @@ class Autoregression(LinearModel):
         self._set(lags=lags, constant=constant, trend=trend, _offset=offset, _data=data, _exog=exog)
         others = ["const"] * constant + ["trend"] * trend
         others += [] if exog is None else exog.columns.tolist()
-        Y, X = self._own_form(*self._levels_design(data.to_numpy()))
+        Y, X = self.from_levels(*self.levels_design(data.to_numpy()))
         self._set_design(Y, X, self._lag_labels() + others, scales)
 
     def _with(self, data: pd.DataFrame, exog: pd.DataFrame | None, **changes: Any) -> Self:
@@ -99,29 +101,55 @@ class Autoregression(LinearModel):
             "constant": self.constant,
             "trend": self.trend,
         }
-        settings |= {"scales": self._scales, "offset": self._offset}
+        settings |= {"scales": self.error_scales, "offset": self._offset}
         copy = type(self).__new__(type(self))
         copy._build(data, exog, **settings | changes)
         return copy
 
-    def _window(self, start: int, stop: int) -> Self:
+    def window(self, start: int, stop: int) -> Self:
         """Return this model on rows `start` to `stop` of the data, initial values included."""
+        if not 0 <= start < stop - self.lags or stop > len(self.index):
+            raise ValueError(
+                f"Rows {start} to {stop} must lie within the {len(self.index)} rows of the data, "
+                f"and be more than the {self.lags} initial ones."
+            )
         return self._with(
             self._data.iloc[start:stop],
             None if self._exog is None else self._exog.iloc[start:stop],
-            scales=self._scales[start : stop - self.lags],
+            scales=self.error_scales[start : stop - self.lags],
             offset=self._offset + start,
         )
 
     def _lag_labels(self) -> list[str]:
         return [f"L{lag}.{name}" for lag in range(1, self.lags + 1) for name in self._data.columns]
 
-    def _terms(self, rows: Array, exog: Array | None) -> Array:
-        """Return the constant, trend and exogenous columns of the given rows, counted from 0."""
-        columns = np.column_stack([np.ones(len(rows)), rows + 1.0 + self._offset])[
-            :, [self.constant, self.trend]
-        ]
-        return columns if exog is None else np.hstack([columns, exog])
+    def with_fewer_lags(self, lags: int) -> Self:
+        """Return this model with `lags` lags, explaining the same observations."""
+        start = self.lags - checks.integer("lags", lags, 1)
+        if start < 0:
+            raise ValueError(f"lags must be at most {self.lags}, not {lags}.")
+        exog = None if self._exog is None else self._exog.iloc[start:]
+        return self._with(self._data.iloc[start:], exog, lags=lags, offset=self._offset + start)
+
+    def excluding(self, dates: Any) -> Self:
+        """Return this model with `dates` left out of the likelihood too, as `exclude=` does."""
+        scales = self.error_scales * error_scales(self.index, self.lags, None, dates)
+        if np.isinf(scales).all():
+            raise ValueError("That leaves no observations. Name fewer dates.")
+        return self._with(self._data, self._exog, scales=scales)
+
+    def terms(self, start: int, stop: int, exog: Array | None = None) -> Array:
+        """Return z_t, the constant, trend and exogenous regressors, in rows `start` to `stop`.
+
+        Rows are counted from 0. Beyond the data, `exog` must give the exogenous values.
+        """
+        rows = np.arange(start, stop)
+        columns = np.column_stack([np.ones(len(rows)), rows + 1.0 + self._offset])
+        if exog is None and self._exog is not None:
+            exog = self._exog.to_numpy()[start:stop]
+        return np.hstack(
+            [columns[:, [self.constant, self.trend]], *([] if exog is None else [exog])]
+        )
 
     @property
     def initial_terms(self) -> Array:
@@ -130,40 +158,39 @@ class Autoregression(LinearModel):
         An exogenous column with no value there counts as its first value in the sample.
         """
         exog = None if self._exog is None else self._exog.bfill().to_numpy()[: self.lags]
-        return self._terms(np.arange(self.lags), exog).mean(axis=0)
+        return self.terms(0, self.lags, exog).mean(axis=0)
 
-    def _levels_design(self, values: Array) -> tuple[Array, Array]:
+    def levels_design(self, values: Array) -> tuple[Array, Array]:
         """Return Y and X of the VAR in levels, at every date, for a table of the series."""
         p, end = self.lags, len(values)
-        exog = None if self._exog is None else self._exog.to_numpy()[p:]
         past = [values[p - lag : end - lag] for lag in range(1, p + 1)]
-        return values[p:], np.hstack([*past, self._terms(np.arange(p, end), exog)])
+        return values[p:], np.hstack([*past, self.terms(p, end)])
 
-    def _own_form(self, Y: Array, X: Array) -> tuple[Array, Array]:
+    def from_levels(self, Y: Array, X: Array) -> tuple[Array, Array]:
         """Rewrite rows of the VAR in levels as rows of this model."""
         return Y, X
 
-    def _own_prior(self, prior: Conjugate) -> Conjugate:
+    def prior_from_levels(self, prior: Conjugate) -> Conjugate:
         """Rewrite a prior on the VAR in levels as the one that it implies for this model."""
         return prior
 
-    def _lag_matrices(self, B: Array) -> Array:
+    def lag_matrices(self, B: Array) -> Array:
         """Return [A_1 ... A_p] of the VAR in levels, (..., n, n p), for B (..., k, n)."""
         return B[..., : len(self.series) * self.lags, :].mT
 
-    def _settings(self) -> dict[str, Any]:
-        scaled = np.flatnonzero(np.isfinite(self._scales) & (self._scales != 1))
+    def settings(self) -> dict[str, Any]:
+        scaled = np.flatnonzero(np.isfinite(self.error_scales) & (self.error_scales != 1))
         return {
             "lags": self.lags,
             "constant": self.constant,
             "trend": self.trend,
             "offset": self._offset,
-            "excluded": np.flatnonzero(np.isinf(self._scales)).tolist(),
-            "volatility": [scaled.tolist(), self._scales[scaled].tolist()],
+            "excluded": np.flatnonzero(np.isinf(self.error_scales)).tolist(),
+            "volatility": [scaled.tolist(), self.error_scales[scaled].tolist()],
         }
 
     @classmethod
-    def _rebuild(
+    def from_settings(
         cls, data: pd.DataFrame, exog: pd.DataFrame | None, settings: Mapping[str, Any]
     ) -> Self:
         scales = np.ones(len(data) - settings["lags"])
@@ -179,7 +206,7 @@ class Autoregression(LinearModel):
         others = self.regressors[len(self.series) * self.lags :]
         counts = {
             "missing": int(self._data.isna().to_numpy().sum()),
-            "left out": len(self._scales) - len(self.Y),
+            "left out": len(self.error_scales) - len(self.Y),
             "rescaled": int((self.volatility != 1).sum()),
         }
         return Description(

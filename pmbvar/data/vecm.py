@@ -24,26 +24,26 @@ class VECM(Autoregression):
 
     def _lag_labels(self) -> list[str]:
         prefixes = ["L1", *(f"LD{lag}" for lag in range(1, self.lags))]
-        return [f"{prefix}.{name}" for prefix in prefixes for name in self._data.columns]
+        return [f"{prefix}.{name}" for prefix in prefixes for name in self.data.columns]
 
-    def _own_form(self, Y: Array, X: Array) -> tuple[Array, Array]:
+    def from_levels(self, Y: Array, X: Array) -> tuple[Array, Array]:
         n = Y.shape[1]
         lagged, changed = n * self.lags, X.copy()
         changed[:, n:lagged] = X[:, : lagged - n] - X[:, n:lagged]
         return Y - X[:, :n], changed
 
-    def _own_prior(self, prior: Conjugate) -> Conjugate:
+    def prior_from_levels(self, prior: Conjugate) -> Conjugate:
         # Pi = A_1 + ... + A_p - I and G_l = -(A_(l+1) + ... + A_p).
         n = len(self.series)
         location = prior.location.copy()
         tails = location[: n * self.lags].reshape(-1, n, n)[::-1].cumsum(axis=0)[::-1]
         location[:n], location[n : n * self.lags] = tails[0] - np.eye(n), -tails[1:].reshape(-1, n)
-        root = self._own_form(np.zeros_like(location), prior.root)[1]
+        root = self.from_levels(np.zeros_like(location), prior.root)[1]
         return replace(prior, location=location, root=triangular_root(root))
 
-    def _lag_matrices(self, B: Array) -> Array:
+    def lag_matrices(self, B: Array) -> Array:
         # A_1 = I + Pi + G_1, A_l = G_l - G_(l-1), and A_p = -G_(p-1).
-        n, own = len(self.series), super()._lag_matrices(B)
+        n, own = len(self.series), super().lag_matrices(B)
         levels = np.concatenate([own[..., :n] + np.eye(n), -own[..., n:]], axis=-1)
         levels[..., :-n] += own[..., n:]
         return levels

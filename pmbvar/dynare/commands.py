@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.analysis.forecasts import forecast
-from pmbvar.analysis.identification import Cholesky, SquareRoot, identify
 from pmbvar.analysis.responses import irf
 from pmbvar.analysis.summaries import summarize
 from pmbvar.core import checks, compat
@@ -17,6 +16,9 @@ from pmbvar.core.linalg import invert_upper
 from pmbvar.data import container
 from pmbvar.dynare.options import Fit, Options
 from pmbvar.dynare.results import Densities, Forecasts, Responses
+from pmbvar.identification.apply import identify
+from pmbvar.identification.cholesky import Cholesky
+from pmbvar.identification.square_root import SquareRoot
 
 SCHEMES = {"Cholesky": Cholesky(), "SquareRoot": SquareRoot()}
 
@@ -42,7 +44,7 @@ def bvar_density(data: Any, max_lags: int, **options: Any) -> Densities:
     densities, priors, posteriors = {}, {}, {}
     for lags in range(1, max_lags + 1):
         fit = Fit.of(frame, lags, settings, max_lags)
-        prior, posterior = settings.prior()._conjugate(fit.var), fit.posterior
+        prior, posterior = settings.prior().moments(fit.var), fit.posterior
         if not prior.proper:
             raise ValueError(
                 f"The prior has {prior.df:g} degrees of freedom, and needs {frame.shape[1]} to "
@@ -50,7 +52,7 @@ def bvar_density(data: Any, max_lags: int, **options: Any) -> Densities:
             )
         densities[lags] = posterior.log_marginal_likelihood()
         priors[lags] = _stored(fit, prior.df, prior.scale, prior.location, prior.root)
-        root = posterior._law.root
+        root = posterior.precision_root
         posteriors[lags] = _stored(fit, posterior.df, posterior.scale, posterior.location, root)
     result = Densities(densities, name="log_marginal_data_density")
     result.index.name, result.prior, result.posterior = "lags", priors, posteriors
@@ -115,7 +117,7 @@ def _draw(
     lags = checks.integer("lags", lags, 1)
     fit = Fit.of(settings.load(data), lags, settings, lags)
     draws = fit.posterior.sample(settings.bvar_replic, chains=1, random_seed=rng)
-    roots = largest_root(fit.var._lag_matrices(draws.posterior["B"].values[0]))
+    roots = largest_root(fit.var.lag_matrices(draws.posterior["B"].values[0]))
     return fit, draws, int((roots > 1).sum())
 
 
@@ -146,6 +148,6 @@ def _rmse(fit: Fit) -> pd.Series | None:
         return None
     var, B = fit.var, fit.posterior.location
     inputs = np.tile(B[-1] * var.constant, (len(fit.later), 1))
-    start = var._data.to_numpy()[-var.lags :]
-    path = run_forward(var._lag_matrices(B[None]), start, inputs[None])[0]
+    start = var.values[-var.lags :]
+    path = run_forward(var.lag_matrices(B[None]), start, inputs[None])[0]
     return ((fit.later - fit.mean - path) ** 2).mean().pow(0.5).rename("rmse")

@@ -10,11 +10,11 @@ from typing import Any, Self
 import pandas as pd
 
 from pmbvar.core import checks
-from pmbvar.data import calendar, frames, tables, transforms
-from pmbvar.data.files.reader import read_data
-from pmbvar.data.files.timeline import DateError
+from pmbvar.data import calendar, differences, frames, tables
 from pmbvar.data.var import VAR
-from pmbvar.exact.niw import NIWPosterior
+from pmbvar.exact.niw_form import NIWPosterior
+from pmbvar.files.reader import read_data
+from pmbvar.files.timeline import DateError
 from pmbvar.priors.sims import Sims
 
 _EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")
@@ -161,7 +161,7 @@ class Fit:
             )
         used = frame.iloc[start - train - lags :]
         if options.loglinear and not options.logdata:
-            used = used.apply(transforms.log)
+            used = used.apply(differences.log)
         sample, later = (
             used.iloc[: end - (start - train - lags)],
             used.iloc[end - (start - train - lags) :],

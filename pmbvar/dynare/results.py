@@ -54,7 +54,7 @@ class Forecasts(Described):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot each series' median, within its bands with and without shocks."""
-        from pmbvar.plots.forecasts import plot_forecast
+        from pmbvar.plots.fan_charts import plot_forecast
 
         paths = {"with shocks": self.sims_with_shocks, "no shocks": self.sims_no_shock}
         return plot_forecast(paths, history=self.history, prob=self.conf_sig, ax=ax)
@@ -88,7 +88,7 @@ class Responses(Described):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Plot the median responses within their bands."""
-        from pmbvar.plots.responses import plot_irf
+        from pmbvar.plots.response_grid import plot_irf
 
         return plot_irf(self.sims, prob=self.conf_sig, ax=ax)
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis.comparison import require_prior
 from pmbvar.analysis.summaries import probabilities
 from pmbvar.core import checks, memory, notices, progress
 from pmbvar.core.checks import Array, Seed
@@ -14,6 +13,7 @@ from pmbvar.data import calendar, container
 from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
 from pmbvar.evaluation.origins import Origin, Outcome, run_all
+from pmbvar.priors.base import require_prior
 
 
 def backtest(
@@ -83,9 +83,9 @@ def backtest(
         checks.flag("stable", stable),
         checks.flag("drift", drift),
     )
-    if var._exog is not None and not checks.flag("known_exog", known_exog):
+    if var.exog is not None and not checks.flag("known_exog", known_exog):
         raise ValueError(
-            f"The forecasts need later values of {checks.listing(var._exog.columns)}. If those "
+            f"The forecasts need later values of {checks.listing(var.exog.columns)}. If those "
             f"were known in advance, as dummies are, pass known_exog=True. Otherwise make them "
             f"series of the VAR."
         )
@@ -96,16 +96,16 @@ def backtest(
     entropy = rng.integers(2**63, size=2).tolist()
 
     rows = _origin_rows(var, start, steps, window, checks.integer("every", every, 1))
-    n, end = len(var.series), len(var._data)
+    n, end = len(var.series), len(var.index)
     memory.require(6 * draws * steps * n, f"{draws:,} draws of {steps} steps", "fewer draws")
     # Past the end of the data nothing is scored, and the exogenous regressors are not known.
-    data = np.vstack([var._data.to_numpy(), np.full((steps, n), np.nan)])
-    exog = None if var._exog is None else np.pad(var._exog.to_numpy(), ((0, steps), (0, 0)))
+    data = np.vstack([var.values, np.full((steps, n), np.nan)])
+    exog = None if var.exog is None else np.pad(var.exog.to_numpy(), ((0, steps), (0, 0)))
     origins = []
     for row in rows:
         ahead = np.arange(row + 1, row + 1 + steps)
-        past = var._window(0 if window is None else row + 1 - window - var.lags, row + 1)
-        terms = var._terms(ahead, None if exog is None else exog[ahead])
+        past = var.window(0 if window is None else row + 1 - window - var.lags, row + 1)
+        terms = var.terms(row + 1, row + 1 + steps, None if exog is None else exog[ahead])
         _require_estimable(past, terms[ahead < end])
         seed = np.random.SeedSequence(entropy, spawn_key=(row,))
         origins.append(Origin(past, terms, data[ahead], *settings, seed))
@@ -115,7 +115,7 @@ def backtest(
 
     coords = {
         "model": list(outcomes[0].scores),
-        "origin": var._data.index[rows].rename("origin"),
+        "origin": var.index[rows].rename("origin"),
         "horizon": np.arange(1, steps + 1),
         "series": list(var.series),
     }
@@ -143,7 +143,7 @@ def _named(prior: Any) -> dict[str, Any]:
 def _origin_rows(
     var: Autoregression, start: Any, steps: int, window: int | None, every: int
 ) -> list[int]:
-    index = var._data.index
+    index = var.index
     earliest = var.lags + (1 if window is None else checks.integer("window", window, 1)) - 1
     latest = len(index) - 1 - steps
     if earliest > latest:
@@ -168,14 +168,14 @@ def _require_estimable(past: Autoregression, terms: Array) -> None:
     """Refuse a forecast that turns on a coefficient about which the window says nothing."""
     lagged = len(past.series) * past.lags
     known = past.X[:, lagged:]
-    if past._exog is None or len(known) < known.shape[1]:
+    if past.exog is None or len(known) < known.shape[1]:
         return
     for j in range(known.shape[1]):
         before, after = (x[:, : j + 1] for x in (known, np.vstack([known, terms])))
         units = np.linalg.norm(after, axis=0) + 1e-300
         if np.linalg.matrix_rank(before / units) < np.linalg.matrix_rank(after / units):
             raise ValueError(
-                f"Up to the origin {calendar.label(past._data.index[-1])} the data say nothing "
+                f"Up to the origin {calendar.label(past.index[-1])} the data say nothing "
                 f"about {past.regressors[lagged + j]!r}, yet the forecast depends on it. For an "
                 f"event use exclude= in place of a dummy, or start after it."
             )

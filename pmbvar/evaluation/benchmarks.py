@@ -14,7 +14,7 @@ from pmbvar.core.checks import Array
 from pmbvar.core.linalg import first_dependency, invert_upper, triangular_root
 from pmbvar.data.var import Autoregression
 from pmbvar.evaluation.predictive import Predictive
-from pmbvar.exact import conjugate
+from pmbvar.exact import algebra
 
 RANDOM_WALK, AUTOREGRESSION = "random walk", "AR"
 
@@ -24,8 +24,8 @@ def benchmark(
 ) -> Predictive:
     """Return the forecasts of all the series under the benchmark `name`."""
     walk = name == RANDOM_WALK
-    rows = np.arange(len(var._data) + steps)
-    terms = np.ones((len(rows), int(drift))) if walk else var._terms(rows, None)
+    rows = len(var.index) + steps
+    terms = np.ones((rows, int(drift))) if walk else var.terms(0, rows, np.empty((rows, 0)))
     parts = [_series(var, series, walk, terms, count, rng) for series in var.series]
     return Predictive(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
 
@@ -34,11 +34,11 @@ def _series(
     var: Autoregression, name: str, walk: bool, terms: Array, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Regress y_t - y_(t-1) on `terms` for a random walk, and else y_t on them and its lags."""
-    y, p = var._data[name].to_numpy(), 1 if walk else var.lags
+    y, p = var.data[name].to_numpy(), 1 if walk else var.lags
     windows = sliding_window_view(y[var.lags - p :], p + 1)
     own = np.diff(windows) if walk else np.column_stack([windows[:, -2::-1], windows[:, -1]])
-    rows = np.hstack([terms[var.lags : len(y)], own]) / var._scales[:, None]
-    rows = rows[np.isfinite(var._scales) & np.isfinite(rows).all(axis=1)]
+    rows = np.hstack([terms[var.lags : len(y)], own]) / var.error_scales[:, None]
+    rows = rows[np.isfinite(var.error_scales) & np.isfinite(rows).all(axis=1)]
     k, root = rows.shape[1] - 1, triangular_root(rows)
     if len(rows) < k + 2:
         raise ValueError(
@@ -50,7 +50,7 @@ def _series(
     while dependent := first_dependency(root[:-1, :-1]):
         del used[dependent[-1]]
         root = triangular_root(rows[:, [*used, k]])
-    law = conjugate.regress(root, len(used), len(rows) - len(used))
+    law = algebra.regress(root, len(used), len(rows) - len(used))
     if first_dependency(root):
         law = replace(law, scale_root=np.zeros((1, 1)))
         notices.warn(
@@ -58,7 +58,7 @@ def _series(
             f"has no log score. Use a longer window."
         )
     B = np.zeros((count, k, 1))
-    B[:, used], factor = conjugate.draw(law, invert_upper(law.root), count, rng)
+    B[:, used], factor = algebra.draw(law, invert_upper(law.root), count, rng)
     others, lags = np.split(B, [terms.shape[1]], axis=1)
 
     # If the last values are missing, the forecast starts from the last p in a row.

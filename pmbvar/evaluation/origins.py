@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.core import blas, notices
 from pmbvar.core.checks import Array
@@ -45,7 +46,7 @@ class Origin:
 
     @property
     def label(self) -> str:
-        return calendar.label(self.var._data.index[-1])
+        return calendar.label(self.var.index[-1])
 
     @blas.single_thread()
     def run(self) -> Outcome:
@@ -75,13 +76,14 @@ class Origin:
                 chains=_CHAINS,
                 stable=self.stable,
                 random_seed=rng,
-                **({} if var._complete else {"progressbar": False}),
+                progressbar=False,
             )
         )
         fitted = Fitted.read(draws, None, "backtest")
-        B, start = fitted.B, fitted.data(len(fitted.var._data) - var.lags)
+        B, start = fitted.B, fitted.data(len(fitted.var.index) - var.lags)
         inputs = self.terms @ B[:, len(var.series) * var.lags :]
-        return Predictive.of(var._lag_matrices(B), cholesky(fitted.Sigma), start, inputs)
+        scales = errors_of(fitted).future(len(self.terms), rng)
+        return Predictive.of(var.lag_matrices(B), cholesky(fitted.Sigma), start, inputs, scales)
 
 
 def run_all(

@@ -18,8 +18,13 @@ class Predictive(NamedTuple):
     sd: Array
 
     @classmethod
-    def of(cls, lags: Array, factor: Array, start: Array, inputs: Array) -> Self:
-        """Run on from `start` (..., p, n), with `inputs` C z_t and errors of this `factor`."""
+    def of(
+        cls, lags: Array, factor: Array, start: Array, inputs: Array, scales: Array | None = None
+    ) -> Self:
+        """Run on from `start` (..., p, n), with `inputs` C z_t and errors of this `factor`.
+
+        Given the `scales` of its errors, (draws, steps, 1 or n), each draw's forecast is normal.
+        """
         (count, steps, n), p = inputs.shape, start.shape[-2]
         start = np.broadcast_to(start, (count, p, n))
         mean, sd = np.empty(inputs.shape), np.empty(inputs.shape)
@@ -28,7 +33,13 @@ class Predictive(NamedTuple):
             mean[chunk] = run_forward(lags[chunk], start[chunk], inputs[chunk])
             responses = respond(lags[chunk], factor[chunk], steps)
             with np.errstate(over="ignore"):
-                sd[chunk] = np.sqrt(np.square(responses).sum(axis=-1).cumsum(axis=1))
+                squares = np.square(responses)
+                if scales is None:
+                    sd[chunk] = np.sqrt(squares.sum(axis=-1).cumsum(axis=1))
+                    return
+                for h in range(steps):
+                    variances = np.square(scales[chunk, h::-1, None])
+                    sd[chunk, h] = np.sqrt((squares[:, : h + 1] * variances).sum(axis=(1, 3)))
 
         for_chunks(work, count, n * n * (p + steps))
         if not np.isfinite(sd).all():

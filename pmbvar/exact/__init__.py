@@ -1,1 +1,1 @@
-"""Closed-form posteriors. Nothing here imports PyMC."""
+"""Closed forms. Nothing here iterates, and PyMC is never imported."""

@@ -16,9 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Block, Conjugate
+from pmbvar.core.conjugate import Block, Conjugate, Guess
 from pmbvar.core.linalg import gram, invert_upper, log_det, solve_lower
-from pmbvar.exact import conjugate
+from pmbvar.exact import algebra
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +68,11 @@ class System:
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw B (count, k, n) and Sigma (count, n, n)."""
         if self._whole is not None:
-            B, factor = conjugate.draw(self._whole, self._inverse_roots[0], count, rng)
+            B, factor = algebra.draw(self._whole, self._inverse_roots[0], count, rng)
             return B, gram(factor)
         parts = []
         for block, inverse_root in zip(self.blocks, self._inverse_roots, strict=True):
-            coefficients, factor = conjugate.draw(block.law, inverse_root, count, rng)
+            coefficients, factor = algebra.draw(block.law, inverse_root, count, rng)
             parts.append((coefficients, gram(factor)))
         return self._assemble(parts)
 
@@ -91,6 +91,10 @@ class System:
         """Return Sigma at W = scale / df, which unlike the mean always exists."""
         laws = [block.law for block in self.blocks]
         return self._assemble([(law.location, law.scale / law.df) for law in laws])[1]
+
+    def guess(self) -> Guess:
+        """Return this law's shape, from which NUTS takes its coordinates."""
+        return Guess(self.origin, self.blocks, self.typical_covariance())
 
     def paths(self, count: int, rng: np.random.Generator) -> dict[str, list[tuple[Array, Array]]]:
         """Return points that differ in B alone, and points that differ in Sigma alone."""
@@ -146,11 +150,11 @@ class System:
                 broken = np.abs(G - block.basis @ free) > 1e-9 * size + 1e-14
                 total = total + np.where(broken.any(axis=(-2, -1)), -np.inf, 0.0)
                 G = free
-            total = total + conjugate.logpdf(block.law, np.concatenate([G, g], axis=-2), factor)
+            total = total + algebra.logpdf(block.law, np.concatenate([G, g], axis=-2), factor)
             if not of_blocks:
                 total = total - 2 * (len(self.order) - end) * log_det(factor)
         return total
 
     def log_normaliser(self) -> float:
         """Return the log of the integral of the blocks' kernels."""
-        return sum(conjugate.log_normaliser(block.law) for block in self.blocks)
+        return sum(algebra.log_normaliser(block.law) for block in self.blocks)

@@ -12,8 +12,8 @@ from pmbvar.core.display import plural
 from pmbvar.core.linalg import first_dependency, triangular_root
 from pmbvar.core.restriction import Restriction
 from pmbvar.data.frames import collinearity
-from pmbvar.data.linear import LinearModel
-from pmbvar.exact import conjugate
+from pmbvar.data.linear import LinearModel, log_jacobian
+from pmbvar.exact import algebra
 from pmbvar.exact.system import System
 
 
@@ -35,7 +35,7 @@ class Update:
     restriction: Restriction | None = None
 
     def from_root(self, root: Array, observations: int, var: LinearModel | None = None) -> System:
-        """Return the posterior from the root of `conjugate.stack`.
+        """Return the posterior from the root of `algebra.stack`.
 
         Given the `var` to name things by, first check that the posterior exists.
         """
@@ -49,7 +49,7 @@ class Update:
                 )
         blocks = []
         for plan in plans:
-            law = conjugate.regress(plan.root, len(plan.columns) + len(plan.given), plan.df)
+            law = algebra.regress(plan.root, len(plan.columns) + len(plan.given), plan.df)
             if self.restriction is not None and not plan.given:
                 blocks.append(Block(plan.equations, law, plan.columns, self.restriction.basis))
             else:
@@ -57,7 +57,7 @@ class Update:
         return System(self.prior.location, blocks)
 
     def _plans(self, root: Array, observations: int) -> list[_Plan]:
-        (k, n), df = self.prior.location.shape, conjugate.updated_df(self.prior, observations)
+        (k, n), df = self.prior.location.shape, algebra.updated_df(self.prior, observations)
         if self.restriction is None:
             return [_Plan(list(range(n)), list(range(k)), [], root, df)]
         # The restricted equations regress on the free regressors, and the others on all of X and
@@ -80,11 +80,11 @@ class Update:
 
     def fit(self, var: LinearModel) -> tuple[System, float | None]:
         """Return the posterior for complete data, and log p(Y) if the prior is proper."""
-        posterior = self.from_root(conjugate.stack(self.prior, *var._weighted()), len(var.Y), var)
+        posterior = self.from_root(algebra.stack(self.prior, *var.weighted()), len(var.Y), var)
         if not self.prior.proper:
             return posterior, None
-        before = self.from_root(conjugate.stack(self.prior, var.X[:0], var.Y[:0]), 0)
-        return posterior, log_evidence(before, posterior, len(var.Y)) + var._log_jacobian()
+        before = self.from_root(algebra.stack(self.prior, var.X[:0], var.Y[:0]), 0)
+        return posterior, log_evidence(before, posterior, len(var.Y)) + log_jacobian(var)
 
 
 def log_evidence(prior: System, posterior: System, observations: int) -> float:
@@ -97,7 +97,7 @@ def require_observations(var: LinearModel, needed: int) -> None:
     """Refuse a sample with fewer than `needed` observations."""
     T = len(var.Y)
     if needed > T:
-        initial = len(var._data) - T
+        initial = len(var.index) - T
         rows = f" ({needed + initial} rows with the initial values)" if initial else ""
         raise ValueError(
             f"Too few observations: with {plural(len(var.regressors), 'regressor')} this prior "

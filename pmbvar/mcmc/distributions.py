@@ -1,6 +1,7 @@
 """The PyMC distributions of a Bayesian VAR."""
 
 import math
+import re
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,9 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
-from scipy import special
 
 from pmbvar.core import checks
-from pmbvar.core.hyperprior import Gamma
+from pmbvar.core.hyperprior import Hyperprior
 from pmbvar.core.linalg import symmetric_root
 from pmbvar.mcmc import kernels
 from pmbvar.mcmc.printing import written
@@ -127,32 +127,41 @@ def inverse_wishart(
     return written(Sigma, law, prior_scale=scale if proper or np.any(scale) else 0)
 
 
-def truncated_gamma(name: str, law: Gamma, start: float) -> TensorVariable:
-    """Add a hyperparameter. Unlike `pm.Truncated`, its density needs no special function."""
-    lower, upper = law._support
-    constant = law.logpdf(law.mode) - (law.shape - 1) * np.log(law.mode) + law.mode / law.scale
+def bounded(
+    name: str, laws: Hyperprior | list[Hyperprior], start: Any, dims: Any
+) -> TensorVariable:
+    """Add a hyperparameter, or a vector of them. Its density needs no special function."""
+    several = isinstance(laws, list)
+    each = laws if isinstance(laws, list) else [laws]
+    lower, upper = np.array([law.support for law in each]).T.reshape(2, *np.shape(start))
 
-    def logp(x: Any, shape: Any, scale: Any) -> TensorVariable:
-        density = constant + (shape - 1) * pt.log(x) - x / scale
+    def logp(x: Any, *_: Any) -> TensorVariable:
+        parts = [
+            law.log_kernel(x[..., i] if several else x, pt.log) - law.log_mass
+            for i, law in enumerate(each)
+        ]
+        density = pt.stack(parts, axis=-1) if several else parts[0]
         return pt.switch((x >= lower) & (x <= upper), density, -np.inf)
 
-    def draw(shape: Any, scale: Any, rng: Any = None, size: Any = None) -> Any:
-        ends = special.gammainc(shape, lower / scale), special.gammainc(shape, upper / scale)
-        return scale * special.gammaincinv(shape, rng.uniform(*ends, size))
+    def draw(*_: Any, rng: Any = None, size: Any = None) -> Any:
+        shares = rng.uniform(size=size or np.shape(start))
+        if not several:
+            return each[0].quantile(shares)
+        return np.stack([law.quantile(shares[..., i]) for i, law in enumerate(each)], axis=-1)
 
     variable = pm.CustomDist(
         name,
-        np.float64(law.shape),
-        np.float64(law.scale),
+        lower,
+        upper,
         random=draw,
         logp=logp,
         support_point=lambda rv, *_: pt.zeros_like(rv) + start,
-        class_name="TruncatedGamma",
-        default_transform=pm.distributions.transforms.Interval(
-            np.float64(lower), np.float64(upper)
-        ),
+        class_name=f"Truncated{type(each[0]).__name__}",
+        default_transform=pm.distributions.transforms.Interval(bounds_fn=lambda *x: x[-2:]),
+        dims=dims,
     )
-    return written(variable, f"Gamma(mode={law.mode:g}, sd={law.sd:g}) on [{lower:g}, {upper:g}]")
+    law = re.sub(r"(, )?bounds=.*", ")", repr(each[0]))
+    return written(variable, law + (" within bounds" if several else f" on [{lower:g}, {upper:g}]"))
 
 
 def coefficients(

@@ -6,6 +6,7 @@ the draws came with other values.
 """
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -18,6 +19,7 @@ from pmbvar.core.linalg import triangular_root
 from pmbvar.core.restriction import Restriction
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
 from pmbvar.mcmc import distributions, kernels, whitening
+from pmbvar.mcmc.transforms import CoefficientTransform
 
 
 def _covariance(name: str, prior: Conjugate, guess: Guess, dims: tuple[str, str]) -> TensorVariable:
@@ -48,10 +50,34 @@ def add_conjugate(
     return B, Sigma
 
 
+class Moments(NamedTuple):
+    """The prior of B given Sigma, as arrays or tensors, with the root for the free coefficients."""
+
+    location: Any
+    root: Any
+    free_root: Any
+    flat: bool = False
+    proper: bool = True
+
+
 def add_constrained(
     prior: Conjugate, restriction: Restriction, guess: Guess
 ) -> tuple[TensorVariable, TensorVariable]:
-    """Add Sigma, the coefficients that are free, and B built from them.
+    """Add Sigma, and then B under the restriction."""
+    Sigma = _covariance("Sigma", prior, guess, SIGMA_DIMS)
+    free_root = triangular_root(prior.root @ restriction.basis)
+    moments = Moments(prior.location, prior.root, free_root, prior.flat, prior.proper_coefficients)
+    transforms = [whitening.coefficient_transform(guess, i) for i in range(len(guess.blocks))]
+    return add_restricted(Sigma, moments, restriction, transforms), Sigma
+
+
+def add_restricted(
+    Sigma: TensorVariable,
+    prior: Moments,
+    restriction: Restriction,
+    transforms: Sequence[CoefficientTransform],
+) -> TensorVariable:
+    """Add the coefficients that are free, and B built from them.
 
     With d for the restricted equations and o for the others, g = Sigma_dd^-1 Sigma_do and
     W = Sigma_oo - Sigma_od g, the prior is
@@ -59,8 +85,7 @@ def add_constrained(
         B_free  | Sigma         ~ MN(location_free, (basis' precision basis)^-1, Sigma_dd)
         B_other | B_free, Sigma ~ MN(location_o + (B_d - location_d) g, precision^-1, W).
     """
-    Sigma = _covariance("Sigma", prior, guess, SIGMA_DIMS)
-    identity = np.eye(prior.location.shape[1])
+    k, identity = len(restriction.basis), np.eye(len(restriction.equations + restriction.others))
     d, o = identity[:, restriction.equations], identity[:, restriction.others]
     Sigma_dd = d.T @ Sigma @ d
 
@@ -69,11 +94,11 @@ def add_constrained(
         B_free = distributions.coefficients(
             "B_free",
             (prior.location @ d)[restriction.free],
-            triangular_root(prior.root @ restriction.basis),
+            prior.free_root,
             Sigma_dd,
             rows=0 if prior.flat else len(restriction.free),
-            proper=prior.proper_coefficients,
-            transform=whitening.coefficient_transform(guess, 0),
+            proper=prior.proper,
+            transform=transforms[0],
             dims=("free_regressor", "restricted_equation"),
         )
         B_d += restriction.basis @ B_free
@@ -90,13 +115,13 @@ def add_constrained(
             W,
             B_d,
             g,
-            rows=prior.rows,
-            proper=prior.proper_coefficients,
-            transform=whitening.coefficient_transform(guess, 1),
+            rows=0 if prior.flat else k,
+            proper=prior.proper,
+            transform=transforms[1],
             dims=("regressor", "other_equation"),
         )
         B += B_other @ o.T
-    return pm.Deterministic("B", B, dims=B_DIMS), Sigma
+    return pm.Deterministic("B", B, dims=B_DIMS)
 
 
 def add_recursive(

@@ -12,7 +12,7 @@ from pmbvar.data.container import Source, Variables
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.data.var import require_autoregression
 from pmbvar.mcmc.distributions import normal_rows
-from pmbvar.mcmc.missing import add_gappy_likelihood
+from pmbvar.mcmc.latent_values import add_gappy_likelihood
 from pmbvar.mcmc.model import DataModel
 
 
@@ -33,7 +33,7 @@ def base_model(var: LinearModel) -> pm.Model:
     """
     with DataModel(require_model(var)) as model:
         add_data(container.data_variables(var))
-        if var._complete:
+        if var.complete:
             add_data({"X": (("time", "regressor"), var.X), "Y": (container.Y_DIMS, var.Y)})
         else:
             require_autoregression(var, "Imputing missing values")
@@ -93,7 +93,7 @@ def add_source(source: Source, guess: Guess) -> None:
     assert var is not None
     coords = container.data_coords(var)
     same = all(list(model.coords[dim]) == coords[dim] for dim in ("time", "regressor", "equation"))
-    if not same or not np.array_equal(model["data"].get_value(), np.nan_to_num(var._data)):
+    if not same or not np.array_equal(model["data"].get_value(), np.nan_to_num(var.data)):
         raise ValueError(
             f"The open model does not hold the data that {source.prior} was given. Open it with "
             f"base_model(prior.posterior(var).var), which also leaves out any training sample."

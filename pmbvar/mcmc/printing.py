@@ -10,6 +10,13 @@ from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import walk
 from pytensor.tensor import TensorType, TensorVariable
 
+# What to call the parameters of the usual distributions when they are fixed arrays.
+_FIELDS = {
+    "InverseWishart": ["df", "scale"],
+    "MatrixNormal": ["mean", "rowchol", "colchol"],
+    "MultivariateNormal": ["mean", "cov"],
+    "Normal": ["mean", "sd"],
+}
 _TEX = {"\\": "/", "{": "(", "}": ")", "$": "", "%": "", "&": "", "#": ""}
 
 
@@ -60,7 +67,9 @@ def _law(variable: TensorVariable, named: Collection[Variable]) -> str:
     except (AttributeError, TypeError, ValueError):
         inputs = [x for x in node.inputs if isinstance(x.type, TensorType)]
     name = getattr(node.op, "_print_name", ("Unknown",))[0]
-    return f"{name}({', '.join(_shown(x, named, 'array') for x in inputs)})"
+    fields = _FIELDS.get(name) or ["array"] * len(inputs)
+    shown = (_shown(x, named, field) for x, field in zip(inputs, fields, strict=True))
+    return f"{name}({', '.join(shown)})"
 
 
 def _shown(x: Any, named: Collection[Variable], default: str) -> str:
@@ -77,12 +86,14 @@ def _shown(x: Any, named: Collection[Variable], default: str) -> str:
 def _only_reshapes(x: Variable) -> bool:
     kind = type(getattr(x.owner.op, "scalar_op", x.owner.op)).__name__
     transposes = getattr(x.owner.op, "shuffle", []) != sorted(getattr(x.owner.op, "shuffle", []))
-    return kind in ("Cast", "SpecifyShape") or (kind == "DimShuffle" and not transposes)
+    return kind in ("Cast", "SpecifyShape", "Alloc") or (kind == "DimShuffle" and not transposes)
 
 
 def _function(outputs: list[Variable], named: Collection[Variable], default: str = "array") -> str:
     def inputs(x: Variable) -> list[Variable]:
         ends = x in named or not x.owner or type(x.owner.op).__name__ in ("Shape", "Shape_i")
+        if not ends and type(getattr(x.owner.op, "scalar_op", None)).__name__ == "Second":
+            return x.owner.inputs[1:]  # the first gives only the shape
         return [] if ends else x.owner.inputs
 
     behind = sorted(x.name for x in walk(outputs, inputs) if x in named)

@@ -17,7 +17,7 @@ from pmbvar.mcmc import kernels
 
 
 def _is_zero(matrix: TensorVariable) -> TensorVariable:
-    """Tell whether this is where `pm.Flat` starts, so that a chain can start at the centre."""
+    """Tell whether this is PyMC's default start, so that a chain can start at the centre."""
     return pt.eq(matrix, 0).all(axis=(-2, -1))
 
 
@@ -140,23 +140,27 @@ class ShrinkageTransform(Transform):
     def __init__(self, centre: Array, root: Array, variances: Array) -> None:
         self.centre, self.precision = centre, root.T @ root / variances[:, None, None]
 
-    def _frame(self, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
-        """Return the prior's whitened pull on each equation, and its upper precision root."""
+    def _frame(self, inputs: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+        """Return the prior mean, the data's whitened pull from it, and the upper precision roots.
+
+        Measuring from the prior mean keeps the digits of a coefficient that is shrunk very hard.
+        """
         mean, sd = (pt.broadcast_to(x, self.centre.shape) for x in inputs[-2:])
         L = kernels.factor(self.precision + sd.T[..., None] ** -2 * np.eye(len(self.centre)))
-        pull = pt.linalg.solve_triangular(L, ((mean - self.centre) / sd**2).T, lower=True, b_ndim=1)
-        return pull, L.mT
+        score = (self.precision * (self.centre - mean).T[:, None]).sum(axis=-1)
+        return mean, pt.linalg.solve_triangular(L, score, lower=True, b_ndim=1), L.mT
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        pull, root = self._frame(inputs)
-        return self.centre + pt.linalg.solve_triangular(root, pull + value.T, b_ndim=1).T
+        mean, pull, root = self._frame(inputs)
+        return mean + pt.linalg.solve_triangular(root, pull + value.T, b_ndim=1).T
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        pull, root = self._frame(inputs)
-        return ((root @ (value - self.centre).T[..., None])[..., 0] - pull).T
+        mean, pull, root = self._frame(inputs)
+        free = ((root @ (value - mean).T[..., None])[..., 0] - pull).T
+        return pt.switch(_is_zero(value - mean), 0.0, free)
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return -kernels.log_diagonal(self._frame(inputs)[1]).sum()
+        return -kernels.log_diagonal(self._frame(inputs)[2]).sum()
 
 
 class AffineTransform(Transform):

@@ -17,6 +17,7 @@ from pmbvar.mcmc.transforms import (
     PlainTransform,
     ShrinkageTransform,
 )
+from pmbvar.posterior import Posterior, guess_of
 
 
 class Whitening:
@@ -53,8 +54,8 @@ class Whitening:
     B_other: CoefficientTransform
     Sigma: CovarianceTransform
 
-    def __init__(self, posterior: Any) -> None:
-        guess = posterior._guess() if hasattr(posterior, "_guess") else None
+    def __init__(self, posterior: Posterior) -> None:
+        guess = guess_of(posterior)
         if guess is None or len(guess.blocks) > 1 or guess.blocks[0].basis is not None:
             raise TypeError(
                 "Whitening takes an unconstrained closed-form posterior, such as "
@@ -91,7 +92,9 @@ class Whitening:
             cause = f"{len(table)} observations are too few for {k} regressors."
             if len(table) > k:
                 cause = frames.collinearity([var.regressors[j] for j in columns])
-            raise ValueError(f"Least squares fails: {cause} Use fewer lags, or a proper prior.")
+            raise ValueError(
+                f"Least squares fails: {cause} Use fewer lags, or pass rows= that resemble your prior."
+            )
         B = solve_upper(root[:k, :k], root[:k, k:])
 
         whitening = cls.__new__(cls)
@@ -124,7 +127,12 @@ class Whitening:
 def _checked_rows(rows: Any, k: int, n: int) -> Array:
     if rows is None:
         return np.empty((0, k + n))
-    parts = [checks.finite_array("rows", x) for x in rows] if isinstance(rows, tuple) else []
+    parts = [np.asarray(x, dtype=float) for x in rows] if isinstance(rows, tuple) else []
+    if not all(np.isfinite(x).all() for x in parts):
+        raise ValueError(
+            "The prior's rows are not all finite. Check that its settings are positive, and that "
+            "there are enough observations for the autoregressions that scale it."
+        )
     if [x.shape[1:] for x in parts] != [(k,), (n,)] or len(parts[0]) != len(parts[1]):
         raise ValueError(f"rows must be a pair (X, Y) of shapes (r, {k}) and (r, {n}).")
     return np.hstack(parts)

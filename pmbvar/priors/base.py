@@ -4,24 +4,17 @@ from __future__ import annotations
 
 import json
 from abc import abstractmethod
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import blas
-from pmbvar.core.conjugate import Conjugate, Guess
+from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Described, Description
-from pmbvar.data import container
 from pmbvar.data.container import Source
 from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.data.var import require_autoregression
-from pmbvar.exact.augmented import Augmented
-from pmbvar.exact.missing import MissingDataPosterior
-from pmbvar.exact.niw import NIWPosterior
-from pmbvar.exact.posterior import Posterior
-from pmbvar.exact.update import Update
+from pmbvar.posterior import Posterior, guess_of, source_of
 from pmbvar.priors.outliers import warn_if_dominated
 
 if TYPE_CHECKING:
@@ -30,15 +23,20 @@ if TYPE_CHECKING:
 
 
 class Prior(Described):
-    """A frozen choice of prior. Subclasses are dataclasses whose fields are its settings."""
+    """A prior on B and Sigma, with two routes to its posterior: its own, and a PyMC model.
+
+    To write one, subclass this and define `posterior`. Define `add_parameters` too, from the
+    prior's definition and apart from `posterior`, and `validate` can check the one against the
+    other. A subclass that is a dataclass prints its fields, and saves them with its draws. For a
+    normal-inverse-Wishart prior, `ConjugatePrior` does all of this.
+    """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @abstractmethod
     def posterior(self, var: LinearModel) -> Posterior:
-        """Return the posterior in closed form. PyMC is not imported."""
+        """Return the posterior, in closed form or as a sampler. PyMC is not imported."""
 
-    @abstractmethod
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None
     ) -> tuple[TensorVariable, TensorVariable]:
@@ -46,6 +44,10 @@ class Prior(Described):
 
         This keeps the prior and leaves the likelihood to you. See `model` for `whitening`.
         """
+        raise NotImplementedError(
+            f"{type(self).__name__} has no PyMC model. Give it add_parameters(var), which declares "
+            f"B and Sigma and returns them."
+        )
 
     def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
         """Return a PyMC model: this prior on B and Sigma, times the likelihood of y.
@@ -60,37 +62,39 @@ class Prior(Described):
         from pmbvar.mcmc.interpreter import no_compiler
         from pmbvar.mcmc.parts import add_likelihood, base_model
 
-        with no_compiler(), base_model(self._sample(require_model(var))) as model:
-            add_likelihood(*self.add_parameters(var, whitening=whitening))
+        with no_compiler(), base_model(self.estimation_sample(require_model(var))) as model:
+            options = {} if whitening is None else {"whitening": whitening}
+            add_likelihood(*self.add_parameters(var, **options))
         return model
 
-    def _sample(self, var: LinearModel) -> LinearModel:
+    def estimation_sample(self, var: LinearModel) -> LinearModel:
         """Return `var` less any observations that the prior itself uses up."""
         return var
 
     def _source(self, var: LinearModel, coords: dict[str, list[str]] | None = None) -> Source:
         """Record this prior and its data, as every fit does once, and warn of outliers there."""
-        warn_if_dominated(sample := self._sample(var))
+        warn_if_dominated(sample := self.estimation_sample(var))
         return Source(sample, repr(self), json.dumps(self, default=_plain), coords or {})
 
     def _start(self, own: Posterior, whitening: Posterior | None) -> Guess:
         """Record the prior behind `own` in the open model, and return what to whiten by."""
         from pmbvar.mcmc.parts import add_source
 
-        guess = own._guess()
+        guess, other = guess_of(own), guess_of(whitening)
+        assert guess is not None
         if whitening is not None:
-            if not isinstance(whitening, Posterior) or whitening._guess().layout != guess.layout:
+            if other is None or other.layout != guess.layout:
                 raise ValueError(
                     "whitening must be a closed-form posterior with this model's regressors, "
                     "equations and restrictions. Leave it out to use the prior's own."
                 )
-            guess = whitening._guess()
-        add_source(own._source, guess)
+            guess = replace(other, theta=guess.theta)
+        add_source(source_of(own), guess)
         return guess
 
-    @abstractmethod
-    def _equations(self) -> list[str]:
-        """Return the prior's definition, for printing."""
+    def equations(self) -> list[str]:
+        """Return the lines that define the prior, for printing."""
+        return []
 
     def _store(self, **settings: object) -> None:
         """Replace settings by their checked values, in `__post_init__`."""
@@ -100,7 +104,7 @@ class Prior(Described):
     def _call(self, *, defaults: bool) -> str:
         """Write the prior as the call that makes it, with or without its default settings."""
         shown = []
-        for setting in fields(self):
+        for setting in fields(self) if is_dataclass(self) else ():
             value = getattr(self, setting.name)
             if isinstance(value, np.ndarray) and value.size > 6:
                 shown.append(f"{setting.name}=<{' x '.join(map(str, value.shape))} array>")
@@ -113,55 +117,18 @@ class Prior(Described):
         return self._call(defaults=False)
 
     def _describe(self) -> Description:
-        return Description(self._call(defaults=True), self._equations())
-
-
-class ConjugatePrior(Prior):
-    """A prior of the normal-inverse-Wishart family, defined by its `_conjugate` alone."""
-
-    @abstractmethod
-    def _conjugate(self, var: LinearModel) -> Conjugate:
-        """Return the prior's location, precision, scale and df for these data."""
-
-    def resolve(self, var: LinearModel) -> xr.Dataset:
-        """Return the location, precision, scale and df that the settings come to on `var`."""
-        prior = self._conjugate(require_model(var))
-        variables: container.Variables = {
-            "location": (container.B_DIMS, prior.location.copy()),
-            "precision": (("regressor", "regressor_bis"), prior.precision),
-            "scale": (container.SIGMA_DIMS, prior.scale),
-            "df": ((), np.array(float(prior.df))),
-        }
-        resolved = container.dataset(variables, container.data_coords(var))
-        return resolved.assign_attrs(
-            prior=repr(self), proper=int(prior.proper), flat=int(prior.flat)
-        )
-
-    @blas.single_thread()
-    def posterior(self, var: LinearModel) -> Any:
-        """Return an `NIWPosterior`, or with missing data one that samples by Gibbs."""
-        update, source = Update(self._conjugate(require_model(var))), self._source(var)
-        if not var._complete:
-            return with_gaps(update, source)
-        return NIWPosterior._fitted(update.prior, *update.fit(self._sample(var)), source)
-
-    def add_parameters(
-        self, var: LinearModel, *, whitening: Posterior | None = None
-    ) -> tuple[TensorVariable, TensorVariable]:
-        from pmbvar.mcmc.parameters import add_conjugate
-
-        guess = self._start(self.posterior(var), whitening)
-        return add_conjugate(self._conjugate(var), guess)
+        return Description(self._call(defaults=True), self.equations())
 
 
 def _plain(value: Any) -> Any:
     """Return what JSON cannot hold as what it can: a dataclass by its name and fields."""
     if is_dataclass(value):
         return {type(value).__name__: {f.name: getattr(value, f.name) for f in fields(value)}}
-    return (value.values if isinstance(value, xr.DataArray) else value).tolist()
+    value = value.values if isinstance(value, xr.DataArray) else value
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
-def with_gaps(update: Update, source: Source) -> MissingDataPosterior:
-    """Return the posterior for data with missing values."""
-    var = require_autoregression(source.var, "Imputing missing values")
-    return MissingDataPosterior(Augmented(update, var), source)
+def require_prior(prior: object) -> None:
+    """Refuse anything that cannot be fitted."""
+    if isinstance(prior, type) or not callable(getattr(prior, "posterior", None)):
+        raise TypeError(f"prior must be a prior, such as Minnesota(), not {prior!r}.")

@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
 
-from pmbvar.core import blas, checks, notices
+from pmbvar.core import checks, notices
+from pmbvar.core.restriction import Restriction
 from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.exact.constrained import ConstrainedPosterior
-from pmbvar.exact.posterior import Posterior
+from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.exact.update import Update
 from pmbvar.priors import restrictions as forms
-from pmbvar.priors.base import ConjugatePrior, Prior, with_gaps
+from pmbvar.priors.conditional import ConditionallyConjugate
 
 if TYPE_CHECKING:
-    from pytensor.tensor import TensorVariable
+    from pmbvar.exact.constrained_form import ConstrainedPosterior
+    from pmbvar.gibbs.estimated import EstimatedPosterior
+    from pmbvar.gibbs.incomplete import MissingDataPosterior
+
+    # Which class a fit returns depends on the data and the prior, so a type checker is offered all.
+    class RestrictedPosterior(MissingDataPosterior, EstimatedPosterior, ConstrainedPosterior): ...  # type: ignore[misc]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Constrained(Prior):
+class Constrained(ConditionallyConjugate):
     """`prior`, given that R b = c for the coefficients b of one equation, or of each of several.
 
     This is the constrained BVAR of Bouscasse and Hong (2026). A flat prior stays flat over the
@@ -28,7 +33,7 @@ class Constrained(Prior):
 
     Parameters
     ----------
-    prior : WeakNIW, UniformIRF, Minnesota, DummyObservations, Sims or NIW
+    prior : WeakNIW, UniformIRF, Minnesota, DummyObservations, Sims, NIW or Hierarchical
     restrictions : dict, (R, c), NoLagsOf or AllZero
         ``{"L1.debt": 0.99, "const": 0}`` fixes coefficients by regressor. In general R is (r, k)
         and c is (r,); R may be a DataFrame with a column for each regressor that it involves.
@@ -37,13 +42,16 @@ class Constrained(Prior):
         The restricted equations, by default that of the first series.
     """
 
-    prior: ConjugatePrior
+    prior: ConditionallyConjugate
     restrictions: Mapping[str, Any] | tuple[Any, Any] | forms.NoLagsOf | forms.AllZero
     _: KW_ONLY
     equation: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.prior, ConjugatePrior):
+        twice = any(
+            isinstance(x, Constrained) for x in (self.prior, getattr(self.prior, "prior", 0))
+        )
+        if twice or not isinstance(self.prior, ConditionallyConjugate):
             raise TypeError(
                 f"Constrained takes a conjugate prior, such as Minnesota() or WeakNIW(), not "
                 f"{self.prior!r}. Put all the restrictions in one Constrained."
@@ -53,19 +61,19 @@ class Constrained(Prior):
         if self.equation is not None and not isinstance(self.equation, str | int):
             self._store(equation=tuple(map(checks.scalar, self.equation)))
 
-    def _update(self, var: LinearModel) -> Update:
-        restriction = forms.resolve(self.restrictions, self.equation, require_model(var))
-        return Update(restriction.centre(self.prior._conjugate(var)), restriction)
+    def restriction(self, var: LinearModel) -> Restriction:
+        """Return the restrictions on the regressors of `var`, solved for the free coefficients."""
+        return forms.resolve(self.restrictions, self.equation, require_model(var))
 
-    @blas.single_thread()
-    def posterior(self, var: LinearModel) -> Any:
-        """Return the posterior in closed form, or with missing data one that samples by Gibbs."""
-        update = self._update(var)
-        assert update.restriction is not None
-        source = self._source(var, update.restriction.coords(var.regressors, var.series))
-        if not var._complete:
-            return with_gaps(update, source)
-        return ConstrainedPosterior(update.restriction, *update.fit(self._sample(var)), source)
+    def conjugacy(self, var: LinearModel) -> Conjugacy:
+        return Conjugacy(self.prior.conjugacy(var).prior, self.restriction(var))
+
+    def with_settings(self, **settings: Any) -> Constrained:
+        return replace(self, prior=self.prior.with_settings(**settings))
+
+    def posterior(self, var: LinearModel) -> RestrictedPosterior:
+        """Return the posterior: in closed form, unless values are missing or settings estimated."""
+        return cast("RestrictedPosterior", super().posterior(var))
 
     def log_bayes_factor(self, var: LinearModel, *, centred: bool | None = None) -> float:
         """Return log p(Y | restricted) - log p(Y | unrestricted): positive favours restricting.
@@ -81,12 +89,16 @@ class Constrained(Prior):
             False compares with `prior` as it stands, and so also rewards a better prior mean.
             By default it is False, with a warning if the choice matters.
         """
-        update = self._update(var)
+        conjugacy, sample = self.conjugacy(require_model(var)), self.estimation_sample(var)
+        if conjugacy.hyperparameters:
+            raise ValueError(
+                "log_bayes_factor needs fixed hyperparameters. Give the inner prior their mode, or "
+                "subtract the log_marginal_likelihood() of the two posteriors."
+            )
         restricted = self.posterior(var).log_marginal_likelihood()
-        sample = self._sample(var)
         about_restriction, as_given = (
-            restricted - (Update(law).fit(sample)[1] or 0.0)
-            for law in (update.prior, self.prior._conjugate(var))
+            restricted - (Update(one.update().prior).fit(sample)[1] or 0.0)
+            for one in (conjugacy, Conjugacy(conjugacy.prior))
         )
         if centred is None and abs(as_given - about_restriction) > 0.05:
             notices.warn(
@@ -96,19 +108,8 @@ class Constrained(Prior):
             )
         return about_restriction if checks.flag("centred", centred or False) else as_given
 
-    def _sample(self, var: LinearModel) -> LinearModel:
-        return self.prior._sample(var)
+    def estimation_sample(self, var: LinearModel) -> LinearModel:
+        return self.prior.estimation_sample(var)
 
-    def add_parameters(
-        self, var: LinearModel, *, whitening: Posterior | None = None
-    ) -> tuple[TensorVariable, TensorVariable]:
-        from pmbvar.mcmc.parameters import add_constrained
-
-        update = self._update(var)
-        assert update.restriction is not None
-        return add_constrained(
-            update.prior, update.restriction, self._start(self.posterior(var), whitening)
-        )
-
-    def _equations(self) -> list[str]:
-        return [*self.prior._equations(), "Conditioned on the restrictions, which hold exactly"]
+    def equations(self) -> list[str]:
+        return [*self.prior.equations(), "Conditioned on the restrictions, which hold exactly"]

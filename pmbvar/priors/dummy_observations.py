@@ -58,15 +58,16 @@ class DummyObservations(MinnesotaSettings):
     def rows(self, var: LinearModel) -> pd.DataFrame:
         """Return the dummy observations: ``rows["Y"]`` and ``rows["X"]``, labelled by belief."""
         var = require_autoregression(var, "DummyObservations")
-        return dummy_rows.table(var, self._rows(var))
+        return dummy_rows.table(var, self.beliefs(var))
 
-    def _rows(self, var: Autoregression) -> list[Rows]:
+    def beliefs(self, var: Autoregression) -> list[Rows]:
+        """Return the artificial rows as arrays, in groups that each state one belief."""
         k, n = len(var.regressors), len(var.series)
         lagged = n * var.lags
-        sd = np.sqrt(self._variances(var))
+        sd = np.sqrt(self.residual_variances(var))
         terms = np.eye(k)[lagged:] / np.sqrt(self.const_var)
         rows = [
-            dummy_rows.lag_rows(var, np.outer(self._lag_weights(var), sd), self._own_lags(var)),
+            dummy_rows.lag_rows(var, np.outer(self.lag_weights(var), sd), self.own_lags(var)),
             Rows("terms", var.regressors[lagged:], terms, np.zeros((k - lagged, n))),
             dummy_rows.covariance_rows(var, sd, self.covariance_reps),
         ]
@@ -80,20 +81,20 @@ class DummyObservations(MinnesotaSettings):
     def _levels(self, var: Autoregression) -> Array:
         def initial(i: int) -> float:
             """Average the initial values that are observed, or else take the first that is."""
-            series = var._data.iloc[:, i]
+            series = var.data.iloc[:, i]
             seen = series.iloc[: var.lags].dropna()
             return float((seen if len(seen) else series.dropna().iloc[:1]).mean())
 
         return per_series.expand("initial_mean", self.initial_mean, var.series, initial)
 
-    def _conjugate(self, var: LinearModel) -> Conjugate:
+    def moments(self, var: LinearModel) -> Conjugate:
         var = require_autoregression(var, "DummyObservations")
-        rows = self._rows(var)
+        rows = self.beliefs(var)
         df = self.covariance_reps * len(var.series) + 2 if self.df is None else self.df
         df += sum(len(r.Y) for r in rows if r.belief in ("sum_of_coefficients", "single_unit_root"))
-        return dummy_rows.implied_prior(var, *dummy_rows.stacked(rows, self._own_lags(var)), df)
+        return dummy_rows.implied_prior(var, *dummy_rows.stacked(rows, self.own_lags(var)), df)
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
             "The Minnesota prior, as the likelihood of artificial rows Y* = X* B + U*",
             "See .rows(var) for the rows, and .resolve(var) for the prior that they state",

@@ -11,7 +11,7 @@ from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.linalg import triangular_root
 from pmbvar.data.var import Autoregression
-from pmbvar.exact.conjugate import regress
+from pmbvar.exact.algebra import regress
 
 
 class Rows(NamedTuple):
@@ -70,7 +70,7 @@ def stacked(rows: Sequence[Rows], own_lag: Array) -> tuple[Array, Array]:
 def implied_prior(var: Autoregression, mean: Array, root: Array, df: float) -> Conjugate:
     """Return the prior that `stacked` rows state: their own least-squares fit."""
     fit = regress(root, len(mean), df)
-    return var._own_prior(replace(fit, location=mean + fit.location))
+    return var.prior_from_levels(replace(fit, location=mean + fit.location))
 
 
 def table(var: Autoregression, rows: Sequence[Rows]) -> pd.DataFrame:
@@ -78,7 +78,7 @@ def table(var: Autoregression, rows: Sequence[Rows]) -> pd.DataFrame:
     index = [(r.belief, label) for r in rows for label in r.labels]
     columns = [("Y", name) for name in var.series] + [("X", name) for name in var.regressors]
     return pd.DataFrame(
-        np.vstack([np.hstack(var._own_form(r.Y, r.X)) for r in rows]),
+        np.vstack([np.hstack(var.from_levels(r.Y, r.X)) for r in rows]),
         pd.MultiIndex.from_tuples(index, names=["belief", "on"]),
         pd.MultiIndex.from_tuples(columns),
     )

@@ -3,37 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from pmbvar.core import blas, checks, notices
-from pmbvar.core.hyperprior import Family, Gamma
+from pmbvar.core import notices
+from pmbvar.core.family import Family, Hyperparameters
+from pmbvar.core.hyperprior import Gamma, Hyperprior, InverseGamma
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
-from pmbvar.exact.evidence import Evidence
-from pmbvar.exact.hierarchical import HierarchicalPosterior
-from pmbvar.exact.posterior import Posterior
+from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.priors import dummy_rows
-from pmbvar.priors.base import Prior
+from pmbvar.priors.conditional import ConditionallyConjugate
+from pmbvar.priors.constrained import Constrained
 from pmbvar.priors.dummy_observations import DummyObservations
 from pmbvar.priors.minnesota import Minnesota
 
 if TYPE_CHECKING:
-    from pytensor.tensor import TensorVariable
+    from pmbvar.gibbs.estimated import EstimatedPosterior
 
 # Each hyperparameter's default bounds, and the dummy rows whose weight it sets.
-_HYPERPARAMETERS = {
+_SCALARS = {
     "tightness": ((1e-4, 5.0), "lags"),
     "decay": ((0.01, 5.0), "lags"),
     "sum_of_coefficients": ((1e-4, 50.0), "sum_of_coefficients"),
     "single_unit_root": ((1e-4, 50.0), "single_unit_root"),
 }
+_VARIANCE_RANGE = 100.0
 
 
 @dataclass(frozen=True, repr=False)
-class Hierarchical(Prior):
+class Hierarchical(ConditionallyConjugate):
     """p(theta | Y) is proportional to p(Y | theta) p(theta): the data choose how much to shrink.
 
     This is the prior of Giannone, Lenza and Primiceri (2015). Given the hyperparameters theta it
@@ -41,54 +41,93 @@ class Hierarchical(Prior):
 
     Parameters
     ----------
-    prior : Minnesota or DummyObservations
+    prior : Minnesota or DummyObservations, or either of them Constrained
         Its own values of the settings that are estimated play no part.
     tightness, decay : Gamma or None
         The hyperprior, or None to keep the value in `prior`.
     sum_of_coefficients, single_unit_root : Gamma or None
         Likewise, for DummyObservations. Gamma(mode=1, sd=1) is usual.
+    residual_variance : InverseGamma or None
+        The hyperprior of each series' residual variance. Unless it has bounds, each stays within
+        a factor of 100 of its value in `prior`.
     """
 
-    prior: Minnesota | DummyObservations
+    prior: Minnesota | DummyObservations | Constrained
     _: KW_ONLY
     tightness: Gamma | None = Gamma(mode=0.2, sd=0.4)  # noqa: RUF009
     decay: Gamma | None = None
     sum_of_coefficients: Gamma | None = None
     single_unit_root: Gamma | None = None
+    residual_variance: InverseGamma | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.prior, Minnesota | DummyObservations):
+        if not isinstance(self.shrinkage, Minnesota | DummyObservations):
             raise TypeError(
-                f"Hierarchical takes Minnesota() or DummyObservations(), not {self.prior!r}."
+                f"Hierarchical takes Minnesota() or DummyObservations(), constrained or not, and "
+                f"not {self.prior!r}."
             )
-        if not self._hyperpriors:
+        if not self._scalars and self.residual_variance is None:
             raise ValueError("No setting has a hyperprior. Give one, or use the prior by itself.")
-        for name, law in self._hyperpriors.items():
+        for name, law in self._scalars.items():
             if not isinstance(law, Gamma):
                 raise TypeError(
                     f"{name} must be a hyperprior, such as Gamma(mode=1, sd=1), not {law!r}. To "
                     f"fix its value, set it in the prior and pass {name}=None here."
                 )
-            if not hasattr(self.prior, name):
+            if not hasattr(self.shrinkage, name):
                 raise ValueError(f"Minnesota has no {name}. Use DummyObservations() as the prior.")
-            self._store(**{name: replace(law, bounds=law.bounds or _HYPERPARAMETERS[name][0])})
+            self._store(**{name: replace(law, bounds=law.bounds or _SCALARS[name][0])})
+        if not isinstance(self.residual_variance, InverseGamma | None):
+            raise TypeError(
+                f"residual_variance must be a hyperprior, such as InverseGamma(0.0004, 0.0004), "
+                f"not {self.residual_variance!r}. To fix the variances, set them in the prior."
+            )
 
     @property
-    def _hyperpriors(self) -> dict[str, Gamma]:
-        return {name: law for name in _HYPERPARAMETERS if (law := getattr(self, name)) is not None}
+    def shrinkage(self) -> Minnesota | DummyObservations:
+        """The prior whose settings are estimated, without any restriction."""
+        inner = self.prior.prior if isinstance(self.prior, Constrained) else self.prior
+        return cast("Minnesota | DummyObservations", inner)
 
-    def _at(self, **hyperparameters: Any) -> Minnesota | DummyObservations:
-        return replace(self.prior, **hyperparameters)
+    @property
+    def _scalars(self) -> dict[str, Gamma]:
+        return {name: law for name in _SCALARS if (law := getattr(self, name)) is not None}
 
-    def _posterior_at(self, var: LinearModel, **hyperparameters: float) -> Any:
-        with notices.collected():  # whatever the data call for has been said once
-            return self._at(**hyperparameters).posterior(var)
+    def with_settings(self, **settings: Any) -> ConditionallyConjugate:
+        return self.prior.with_settings(**settings)
+
+    def posterior(self, var: LinearModel) -> EstimatedPosterior:
+        """Find the mode of the hyperparameters, and return the posterior."""
+        if self.decay is not None and require_autoregression(var, "Hierarchical").lags == 1:
+            notices.warn(
+                "With one lag, decay has no effect, so its posterior is its prior. Pass decay=None."
+            )
+        return cast("EstimatedPosterior", super().posterior(var))
+
+    def conjugacy(self, var: LinearModel) -> Conjugacy:
+        var = require_autoregression(var, "Hierarchical")
+        for corner in np.array([law.support for law in self._scalars.values()]).T:
+            settings = dict(zip(self._scalars, corner, strict=True))
+            replace(self.shrinkage, **settings).lag_weights(var)  # it refuses an overflow
+        restriction = self.prior.restriction(var) if isinstance(self.prior, Constrained) else None
+        return Conjugacy(self._family(var), restriction)
+
+    def _hyperparameters(self, var: Autoregression) -> Hyperparameters:
+        named: dict[str, Hyperprior | list[Hyperprior]] = {**self._scalars}
+        if (law := self.residual_variance) is None:
+            return Hyperparameters(named)
+        named["residual_variance"] = [
+            replace(law, bounds=law.bounds or (x / _VARIANCE_RANGE, x * _VARIANCE_RANGE))
+            for x in self.shrinkage.residual_variances(var)
+        ]
+        return Hyperparameters(named, {"residual_variance": ("equation", list(var.series))})
 
     def _family(self, var: Autoregression) -> Family:
         """Write the prior as dummy rows at weight one, with the rule that reweights them."""
-        names, n = list(self._hyperpriors), len(var.series)
-        prior = self._at(**{name: float(name != "decay") for name in names})
-        law = prior._conjugate(var)
+        laws, n = self._hyperparameters(var), len(var.series)
+        prior: Any = self.shrinkage
+        prior = replace(prior, **{name: float(name != "decay") for name in laws.named})
+        law = prior.moments(var)
         if not law.proper:
             raise ValueError(
                 "Hierarchical needs the marginal likelihood, and so a proper prior. Use "
@@ -96,52 +135,26 @@ class Hierarchical(Prior):
             )
         if isinstance(prior, Minnesota):
             settings = {setting.name: getattr(prior, setting.name) for setting in fields(prior)}
-            rows = DummyObservations(**settings)._rows(var)
+            rows = DummyObservations(**settings).beliefs(var)
             rows = [r._replace(Y=law.scale_root) if r.belief == "covariance" else r for r in rows]
         else:
-            rows = prior._rows(var)
+            rows = prior.beliefs(var)
 
-        X, Y, mean = dummy_rows.joined(rows, prior._own_lags(var))
+        X, Y, mean = dummy_rows.joined(rows, prior.own_lags(var))
         beliefs = np.array([r.belief for r in rows for _ in r.labels])
-        powers, rates = np.zeros((2, len(X), len(names)))
-        for j, name in enumerate(names):
-            weighted = beliefs == _HYPERPARAMETERS[name][1]
+        powers, rates = np.zeros((2, len(X), len(laws)))
+        for name, place in laws.places.items():
             if name == "decay":
-                rates[weighted, j] = np.log(np.arange(1, var.lags + 1).repeat(n))
+                rates[beliefs == "lags", place] = np.log(np.arange(1, var.lags + 1).repeat(n))
+            elif name == "residual_variance":
+                scaled = np.isin(beliefs, ["lags", "covariance"])
+                powers[scaled, place] = np.tile(np.eye(n), (scaled.sum() // n, 1)) / 2
             else:
-                powers[weighted, j] = -1
-        own_rows = np.hstack([var._own_form(Y, X)[1], Y - X @ mean])
-        own_mean = var._own_prior(replace(law, location=mean)).location
-        return Family(self._hyperpriors, own_mean, own_rows, powers, rates, law.df)
+                powers[beliefs == _SCALARS[name][1], place] = -1
+        own_rows = np.hstack([var.from_levels(Y, X)[1], Y - X @ mean])
+        own_mean = var.prior_from_levels(replace(law, location=mean)).location
+        return Family(laws, own_mean, own_rows, powers, rates, law.df)
 
-    @blas.single_thread()
-    def posterior(self, var: LinearModel) -> HierarchicalPosterior:
-        """Find the mode of the hyperparameters, and return the posterior."""
-        var = require_autoregression(var, "Hierarchical")
-        if len(gappy := var._data.columns[var._data.isna().any()]):
-            raise ValueError(
-                f"Hierarchical needs complete data, and values are missing in "
-                f"{checks.listing(gappy)}. Estimate the hyperparameters on a complete stretch, "
-                f"and give their mode to {type(self.prior).__name__}."
-            )
-        for corner in np.array([law.bounds for law in self._hyperpriors.values()]).T:
-            self._at(**dict(zip(self._hyperpriors, corner, strict=True)))._lag_weights(var)
-        if self.decay is not None and var.lags == 1:
-            notices.warn(
-                "With one lag, decay has no effect, so its posterior is its prior. Pass decay=None."
-            )
-        evidence = Evidence(self._family(var), var)
-        return HierarchicalPosterior(evidence, partial(self._posterior_at, var), self._source(var))
-
-    def add_parameters(
-        self, var: LinearModel, *, whitening: Posterior | None = None
-    ) -> tuple[TensorVariable, TensorVariable]:
-        from pmbvar.mcmc.hierarchical import add_hierarchical
-
-        own = self.posterior(var)
-        guess = self._start(own, whitening)
-        return add_hierarchical(own._evidence.family, own._peaks[0], var._weighted(), guess)
-
-    def _equations(self) -> list[str]:
-        lines = [f"{name} ~ {law!r}" for name, law in self._hyperpriors.items()]
-        return lines + self.prior._equations()
+    def equations(self) -> list[str]:
+        laws = {**self._scalars, "residual_variance": self.residual_variance}
+        return [f"{name} ~ {law!r}" for name, law in laws.items() if law] + self.prior.equations()

@@ -10,7 +10,7 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.per_series import PerSeries
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
-from pmbvar.priors.base import ConjugatePrior
+from pmbvar.priors.conditional import ConjugatePrior
 from pmbvar.priors.residual_variance import residual_variance
 
 
@@ -43,10 +43,12 @@ class MinnesotaSettings(ConjugatePrior):
             variance = per_series.checked("residual_variance", self.residual_variance, above=0)
             self._store(residual_variance=variance)
 
-    def _own_lags(self, var: Autoregression) -> Array:
+    def own_lags(self, var: Autoregression) -> Array:
+        """Return the prior mean of each series' own first lag."""
         return per_series.expand("own_lag", self.own_lag, var.series, lambda i: 1.0)
 
-    def _variances(self, var: Autoregression) -> Array:
+    def residual_variances(self, var: Autoregression) -> Array:
+        """Return each series' residual variance, as given or as estimated from `var`."""
         given = self.residual_variance
         order, given = (1, None) if isinstance(given, str) else (var.lags, given)
         return per_series.expand(
@@ -56,7 +58,7 @@ class MinnesotaSettings(ConjugatePrior):
             lambda i: residual_variance(var, i, order),
         )
 
-    def _lag_weights(self, var: Autoregression) -> Array:
+    def lag_weights(self, var: Autoregression) -> Array:
         """Return l^decay / tightness for each lag l."""
         with np.errstate(over="ignore"):
             weights = np.arange(1.0, var.lags + 1) ** self.decay / self.tightness
@@ -95,7 +97,7 @@ class Minnesota(MinnesotaSettings):
         Of Sigma's prior, above n + 1. By default n + 2, the fewest whole df that give a mean.
     """
 
-    def _conjugate(self, var: LinearModel) -> Conjugate:
+    def moments(self, var: LinearModel) -> Conjugate:
         var = require_autoregression(var, "Minnesota")
         k, n = len(var.regressors), len(var.series)
         df = n + 2.0 if self.df is None else self.df
@@ -104,16 +106,16 @@ class Minnesota(MinnesotaSettings):
                 f"df must be greater than n + 1 = {n + 1} for Sigma to have a prior mean, not "
                 f"{df:g}. DummyObservations and NIW take smaller values."
             )
-        sd = np.sqrt(self._variances(var))
+        sd = np.sqrt(self.residual_variances(var))
 
         location = np.zeros((k, n))
-        location[:n] = np.diag(self._own_lags(var))
+        location[:n] = np.diag(self.own_lags(var))
         inverse_sd = np.full(k, self.const_var**-0.5)
-        inverse_sd[: n * var.lags] = np.outer(self._lag_weights(var), sd).ravel()
+        inverse_sd[: n * var.lags] = np.outer(self.lag_weights(var), sd).ravel()
         scale_root = np.diag(sd * np.sqrt(df - n - 1))
-        return var._own_prior(Conjugate(location, np.diag(inverse_sd), scale_root, df))
+        return var.prior_from_levels(Conjugate(location, np.diag(inverse_sd), scale_root, df))
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
             "Mean of B: own_lag on each series' own first lag, and 0 elsewhere",
             "Sd on lag l of series j in equation i: "

@@ -6,7 +6,7 @@ from typing import Any
 from pmbvar.core import checks
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.data.linear import LinearModel, axis_labels, require_order
-from pmbvar.priors.base import ConjugatePrior
+from pmbvar.priors.conditional import ConjugatePrior
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,12 +44,12 @@ class NIW(ConjugatePrior):
             self.location, self.precision, self.scale, self.df, proper=False
         )
 
-    def _conjugate(self, var: LinearModel) -> Conjugate:
+    def moments(self, var: LinearModel) -> Conjugate:
         law = self._law()
         law.require_shape(len(var.regressors), len(var.series))
         require_order(self.__dict__["_labels"], var)
         return law
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         kind = "proper" if self._law().proper else "improper"
         return [f"Sigma ~ IW(scale, df), B | Sigma ~ MN(location, precision^-1, Sigma); {kind}"]

@@ -15,9 +15,9 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.per_series import PerSeries
 from pmbvar.data import frames
 from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.exact import recursive
-from pmbvar.exact.posterior import Posterior
-from pmbvar.exact.recursive import Beliefs, RecursivePosterior
+from pmbvar.exact import recursive_form
+from pmbvar.exact.recursive_form import Beliefs, RecursivePosterior
+from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 
 if TYPE_CHECKING:
@@ -35,13 +35,15 @@ class RecursivePrior(Prior):
         remedy = (
             "Recursive priors need complete data; the conjugate ones, such as Minnesota, do not."
         )
-        frames.require_complete(require_model(var)._data, "data", remedy)
+        frames.require_complete(require_model(var).data, "data", remedy)
         return self._beliefs(var)
 
     @blas.single_thread()
     def posterior(self, var: LinearModel) -> RecursivePosterior:
-        beliefs = recursive.fit(self._checked_beliefs(var), var)
-        return RecursivePosterior(beliefs, self._source(var, recursive.equation_coords(var)), var)
+        beliefs = recursive_form.fit(self._checked_beliefs(var), var)
+        return RecursivePosterior(
+            beliefs, self._source(var, recursive_form.equation_coords(var)), var
+        )
 
     def path(self, var: LinearModel) -> xr.Dataset:
         """Return the joint mode of B and Sigma after each observation, along a `time` dimension.
@@ -49,7 +51,7 @@ class RecursivePrior(Prior):
         That B is also the posterior mean. The path starts at the first date with a posterior.
         Under a proper prior it also holds the log marginal likelihood so far.
         """
-        return recursive.path(self._checked_beliefs(var), var)
+        return recursive_form.path(self._checked_beliefs(var), var)
 
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None
@@ -128,7 +130,7 @@ class Recursive(RecursivePrior):
             )
         return part if part.ndim else np.full(size, part)
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
             "Each series is regressed on X and on the current values of the series before it",
             "beta | sigma^2 ~ N(location, sigma^2 precision^-1), "

@@ -9,7 +9,7 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.per_series import PerSeries
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import VAR
-from pmbvar.exact.recursive import Beliefs
+from pmbvar.exact.recursive_form import Beliefs
 from pmbvar.priors.minnesota import Minnesota
 from pmbvar.priors.recursive import RecursivePrior
 
@@ -51,7 +51,7 @@ class RecursiveMinnesota(RecursivePrior):
     def _beliefs(self, var: LinearModel) -> Beliefs:
         if not isinstance(var, VAR):
             raise TypeError(f"RecursiveMinnesota needs a VAR, not a {type(var).__name__}.")
-        joint, n = self._symmetric()._conjugate(var), len(var.series)
+        joint, n = self._symmetric().moments(var), len(var.series)
         column, sd = np.arange(len(var.regressors)), np.diag(joint.scale_root)
         priors = []
         for i in range(n):
@@ -63,7 +63,7 @@ class RecursiveMinnesota(RecursivePrior):
             priors.append(Conjugate(np.zeros((len(root), 1)), root, sd[i].reshape(1, 1), df))
         return Beliefs.before_data(joint.location, priors)
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
             "The Minnesota prior on each equation of the recursive form,",
             "with tightness on a series' own lags and cross_tightness on the others'",

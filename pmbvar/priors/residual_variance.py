@@ -12,10 +12,10 @@ def residual_variance(var: Autoregression, i: int, order: int) -> float:
     It is fitted to the VAR's own T observations, and divides by T - order - 1.
     """
     name = var.series[i]
-    values = var._data.to_numpy()[var.lags - order :, i]
+    values = var.values[var.lags - order :, i]
     windows = np.lib.stride_tricks.sliding_window_view(values, order + 1)
-    windows = np.column_stack([np.ones(len(windows)), windows]) / var._scales[:, None]
-    windows = windows[np.isfinite(var._scales) & np.isfinite(windows).all(axis=1)]
+    windows = np.column_stack([np.ones(len(windows)), windows]) / var.error_scales[:, None]
+    windows = windows[np.isfinite(var.error_scales) & np.isfinite(windows).all(axis=1)]
     if len(windows) < min(order + 2, len(var.Y)):
         raise ValueError(
             f"Series {name!r} has too few observed values: the AR({order}) that scales its prior "

@@ -31,7 +31,7 @@ class NoLagsOf:
         names = names if isinstance(names, str) else tuple(map(checks.scalar, names))
         object.__setattr__(self, "series", names)
 
-    def _regressors(self, var: LinearModel) -> Sequence[str]:
+    def regressors(self, var: LinearModel) -> Sequence[str]:
         chosen, n = checks.positions("NoLagsOf", self.series, var.series), len(var.series)
         lags = require_autoregression(var, "NoLagsOf").lags
         return [var.regressors[lag * n + j] for lag in range(lags) for j in chosen]
@@ -41,7 +41,7 @@ class NoLagsOf:
 class AllZero:
     """Every coefficient of the restricted equations is zero, as for an unforecastable surprise."""
 
-    def _regressors(self, var: LinearModel) -> Sequence[str]:
+    def regressors(self, var: LinearModel) -> Sequence[str]:
         return var.regressors
 
 
@@ -98,7 +98,7 @@ def resolve(restrictions: Any, equation: Any, var: LinearModel) -> Restriction:
     names = [var.series[i] for i in equations]
     k, m = len(var.regressors), len(equations)
     if isinstance(restrictions, NoLagsOf | AllZero):
-        restrictions = dict.fromkeys(restrictions._regressors(var), 0.0)
+        restrictions = dict.fromkeys(restrictions.regressors(var), 0.0)
     if isinstance(restrictions, Mapping):
         R = np.eye(k)[checks.positions("restrictions", restrictions, var.regressors)]
         c = np.array([_values(name, value, names) for name, value in restrictions.items()])

@@ -12,7 +12,7 @@ from pmbvar.data import calendar, frames
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.priors import dummy_rows
-from pmbvar.priors.base import ConjugatePrior
+from pmbvar.priors.conditional import ConjugatePrior
 from pmbvar.priors.dummy_rows import Rows
 
 
@@ -63,20 +63,20 @@ class Sims(ConjugatePrior):
     def rows(self, var: LinearModel) -> pd.DataFrame:
         """Return the dummy and training observations: ``rows["Y"]`` and ``rows["X"]``."""
         var = require_autoregression(var, "Sims")
-        return dummy_rows.table(var, self._rows(var))
+        return dummy_rows.table(var, self.beliefs(var))
 
-    def _sample(self, var: LinearModel) -> Autoregression:
+    def estimation_sample(self, var: LinearModel) -> Autoregression:
         var = require_autoregression(var, "Sims")
-        scales = np.where(np.arange(len(var._scales)) < self.train, np.inf, var._scales)
-        if np.isinf(scales).all():
+        if np.isinf(var.error_scales[self.train :]).all():
             raise ValueError(
                 f"train={self.train} uses up all {len(var.Y)} observations. Make it smaller."
             )
-        return var._with(var._data, var._exog, scales=scales)
+        return var.excluding(var.index[var.lags : var.lags + self.train]) if self.train else var
 
-    def _rows(self, var: Autoregression) -> list[Rows]:
-        p, train, n = self._sample(var).lags, self.train, len(var.series)
-        early = var._data.iloc[: p + train + 1]
+    def beliefs(self, var: Autoregression) -> list[Rows]:
+        """Return the artificial rows as arrays, in groups that each state one belief."""
+        p, train, n = self.estimation_sample(var).lags, self.train, len(var.series)
+        early = var.data.iloc[: p + train + 1]
         frames.require_complete(early, "data", "Sims builds its prior from these first rows.")
         ybar, sigma = (
             early.to_numpy()[:p].mean(axis=0),
@@ -94,13 +94,13 @@ class Sims(ConjugatePrior):
             rows.append(dummy_rows.single_unit_root_row(var, abs(self.lambda_) * ybar, terms))
         if self.mu:
             rows.append(dummy_rows.sum_of_coefficients_rows(var, self.mu * ybar))
-        used = np.flatnonzero(np.isfinite(var._scales[:train]))
-        Y, X = (x[used] / var._scales[used, None] for x in var._levels_design(var._data.to_numpy()))
+        used = np.flatnonzero(np.isfinite(var.error_scales[:train]))
+        Y, X = (x[used] / var.error_scales[used, None] for x in var.levels_design(var.values))
         return [*rows, Rows("training", [calendar.label(d) for d in early.index[p + used]], X, Y)]
 
-    def _conjugate(self, var: LinearModel) -> Conjugate:
+    def moments(self, var: LinearModel) -> Conjugate:
         var = require_autoregression(var, "Sims")
-        rows, (k, n) = self._rows(var), (len(var.regressors), len(var.series))
+        rows, (k, n) = self.beliefs(var), (len(var.regressors), len(var.series))
         mean, root = dummy_rows.stacked(rows, np.ones(n))
         if columns := first_dependency(root):
             raise ValueError(f"The Sims prior is rank-deficient: {self._remedy(var, columns[-1])}.")
@@ -116,7 +116,7 @@ class Sims(ConjugatePrior):
                 f"nothing informs {var.regressors[column]!r}; {fix}raise train, or drop that term"
             )
         name = var.series[column % n if column < k else column - k]
-        if np.ptp(var._data[name].iloc[self.train : self.train + var.lags + 1]) == 0:
+        if np.ptp(var.data[name].iloc[self.train : self.train + var.lags + 1]) == 0:
             return (
                 f"{name!r} does not vary over the {var.lags + 1} rows that set its sigma; start "
                 f"the sample at another date (first_obs), or raise train"
@@ -125,6 +125,6 @@ class Sims(ConjugatePrior):
             return "nothing informs the lag coefficients; raise tau above 0, or raise train"
         return "nothing informs Sigma; raise omega to at least 1, or raise train"
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         base = "1" if self.flat else "|Sigma|^(-(n + 1)/2)"
         return [f"p(B, Sigma) proportional to {base} times the likelihood of .rows(var)"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import require_autoregression
-from pmbvar.priors.base import ConjugatePrior
+from pmbvar.priors.conditional import ConjugatePrior
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,13 +20,13 @@ class UniformIRF(ConjugatePrior):
     degrees of freedom, which must exceed n - 1.
     """
 
-    def _conjugate(self, var: LinearModel) -> Conjugate:
+    def moments(self, var: LinearModel) -> Conjugate:
         k, n = len(var.regressors), len(var.series)
         lagged = n * require_autoregression(var, "UniformIRF").lags
         q = k - lagged
         return Conjugate.diffuse(k, n, df=-(lagged - q - 1) - (n + 1), flat=True)
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         return [
             "p(B, Sigma) proportional to |Sigma|^((np - q - 1)/2), which is improper",
             "Uniform over the impulse responses at horizons 0 to p",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pmbvar.core import checks
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.data.linear import LinearModel
-from pmbvar.priors.base import ConjugatePrior
+from pmbvar.priors.conditional import ConjugatePrior
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,10 +27,10 @@ class WeakNIW(ConjugatePrior):
     def __post_init__(self) -> None:
         self._store(diffuse=checks.choice("diffuse", self.diffuse, ("flat", "limit")))
 
-    def _conjugate(self, var: LinearModel) -> Conjugate:
+    def moments(self, var: LinearModel) -> Conjugate:
         k, n = len(var.regressors), len(var.series)
         return Conjugate.diffuse(k, n, df=0.0, flat=self.diffuse == "flat")
 
-    def _equations(self) -> list[str]:
+    def equations(self) -> list[str]:
         power = "n + 1" if self.diffuse == "flat" else "n + 1 + k"
         return [f"p(B, Sigma) proportional to |Sigma|^(-({power})/2), which is improper"]

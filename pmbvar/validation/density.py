@@ -12,7 +12,7 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.report import Report
 from pmbvar.data.container import PRIOR
-from pmbvar.exact.posterior import Posterior, Probes
+from pmbvar.posterior import Posterior, Probes
 from pmbvar.validation import scope
 from pmbvar.validation.formula import Formula
 from pmbvar.validation.reference import Reference, reference_of

@@ -10,18 +10,18 @@ from scipy import special
 from pmbvar.analysis.summaries import mean_and_quantiles
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
+from pmbvar.core.diagnostics import MINIMUM_ESS, r_hat_limit
 from pmbvar.core.display import plural
 from pmbvar.core.report import Report
 from pmbvar.data.container import PRIOR
-from pmbvar.exact.posterior import Posterior
+from pmbvar.posterior import Posterior
 from pmbvar.validation import scope
-from pmbvar.validation.elements import MINIMUM_ESS, diagnostic, effective_size, paired, varies
+from pmbvar.validation.elements import diagnostic, effective_size, paired, varies
 from pmbvar.validation.formula import Formula
 from pmbvar.validation.reference import Reference, reference_of
 
 STATISTICS = ("mean", "spread", "q05", "q95")
 _MINIMUM_DRAWS = 100
-_RHAT = 1.01
 # For the reference's chains: loose enough to add next to nothing to the false alarms.
 _REFERENCE_RHAT = 1.05
 
@@ -106,7 +106,7 @@ def validate(
                 f"{ess.min():.0f}, below {MINIMUM_ESS}. Take more draws."
             )
         each = 0.1 * false_alarm / random[:parameters].sum()
-        unmixed = own["r_hat"] > _rhat_limit(ess, chains, each)
+        unmixed = own["r_hat"] > r_hat_limit(ess.clip(lower=MINIMUM_ESS), chains, length, each)
         if unmixed.any():
             r_hat = own["r_hat"][unmixed]
             problems.append(
@@ -199,17 +199,6 @@ def _z_scores(draws: Array, reference: Array, independent: bool) -> Iterator[Arr
         error = np.where(np.isfinite(error), error, sd / np.sqrt(ours[..., 0].size))
         their_error = sd / np.sqrt(len(flat)) if independent else diagnostic("mcse", theirs)
         yield (ours.mean((0, 1)) - theirs.mean((0, 1))) / np.hypot(error, their_error)
-
-
-def _rhat_limit(ess: pd.Series, chains: int, false_alarm: float) -> pd.Series:
-    """Return 1.01, or what chance alone can give among so many elements if that is more.
-
-    Over m half-chains, R-hat^2 - 1 is about (chi2(m - 1) / (m - 1) - 1) m / ESS. ArviZ reports
-    the larger of two such statistics.
-    """
-    halves = 2 * chains
-    excess = special.chdtri(halves - 1, false_alarm / 2) / (halves - 1) - 1
-    return np.sqrt(1 + excess * halves / ess.clip(lower=MINIMUM_ESS)).clip(lower=_RHAT)
 
 
 def _disagreements(table: pd.DataFrame, z_columns: list[str], other: str) -> Iterator[str]:

@@ -10,13 +10,11 @@ import xarray as xr
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
 from pmbvar.core.linalg import triangular_root
+from pmbvar.data import matrices
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
-from pmbvar.exact import matrices
 from pmbvar.exact.partition import Partition
 from pmbvar.validation.factors import Factors
 from pmbvar.validation.reference import Reference
-
-MINIMUM_ESS = 400
 
 
 class Elements(NamedTuple):

@@ -11,9 +11,9 @@ import xarray as xr
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
 from pmbvar.core.display import Described, Description
+from pmbvar.data import matrices
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, parameter_coords
 from pmbvar.data.linear import LinearModel
-from pmbvar.exact import matrices
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,9 +12,9 @@ from pmbvar.core import compat
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
 from pmbvar.data.linear import LinearModel
-from pmbvar.exact.posterior import Posterior, Probes
-from pmbvar.validation.coefficients import Coefficients
+from pmbvar.posterior import Checkable, Posterior, Probes, checkable_of, source_of
 from pmbvar.validation.formula import Formula, chains, log_density
+from pmbvar.validation.free_coefficients import Coefficients
 from pmbvar.validation.survey import Survey
 
 if TYPE_CHECKING:
@@ -76,7 +76,9 @@ class Reference(ABC):
 def reference_of(exact: object) -> Reference:
     """Adapt a posterior or a `Formula`, and refuse a prior or draws."""
     if isinstance(exact, Posterior):
-        return _PosteriorReference(exact)
+        if (checkable := checkable_of(exact)) is not None:
+            return _PosteriorReference(exact, checkable)
+        exact = _as_formula(exact)
     if isinstance(exact, Formula):
         return _FormulaReference(exact)
     raise TypeError(
@@ -85,26 +87,40 @@ def reference_of(exact: object) -> Reference:
     )
 
 
+def _as_formula(posterior: Posterior) -> Formula:
+    """Return a posterior that a user has written as the density and the sampler that it has."""
+    assert posterior.var is not None
+    kind = type(posterior)
+    has_density = kind.logpdf is not Posterior.logpdf
+    has_marginal = (
+        has_density and kind.log_marginal_likelihood is not Posterior.log_marginal_likelihood
+    )
+    return Formula(
+        posterior.var,
+        logpdf=(lambda B, Sigma: float(posterior.logpdf(B, Sigma))) if has_density else None,
+        draw=posterior.draw,
+        log_marginal_likelihood=posterior.log_marginal_likelihood() if has_marginal else None,
+    )
+
+
 class _PosteriorReference(Reference):
     name = "the closed form"
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._posterior, self.var, self.coords = posterior, posterior.var, posterior._coords()
-        self.library_prior = bool(posterior._source.prior)
-        self.independent, self.extra_variables = posterior._independent, posterior._extra_variables
-        names = posterior._source.coords.get("restricted_equation", [])
+    def __init__(self, posterior: Posterior, checkable: Checkable) -> None:
+        self._checkable, self.var, source = checkable, posterior.var, source_of(posterior)
+        self.coords = container.parameter_coords(posterior.regressors, posterior.series)
+        self.library_prior = bool(source.prior)
+        self.independent, self.extra_variables = checkable.independent, checkable.extra_variables
+        names = source.coords.get("restricted_equation", [])
         self.restricted = tuple(self.coords["equation"].index(name) for name in names)
 
     def probe(self, model: NaturalModel, count: int, rng: np.random.Generator) -> Probing:
-        posterior = self._posterior
-        probes = posterior._probes(count, rng)
+        probes = self._checkable.probes(count, rng)
         model.require_variables(probes["Sigma"][0][0])
-        return Probing(
-            probes, posterior._rounding, posterior._log_marginal, posterior._marginal_error()
-        )
+        return Probing(probes, self._checkable.rounding, *self._checkable.log_marginal())
 
     def draws(self, count: int, rng: np.random.Generator) -> xr.Dataset:
-        return compat.groups_of(self._posterior._reference(count, rng))["posterior"]
+        return compat.groups_of(self._checkable.draws(count, rng))["posterior"]
 
     def draws_needed(self, count: int, elements: int) -> int:
         return max(2 * count, min(20 * max(count, 1000), 2 * 10**7 // elements))

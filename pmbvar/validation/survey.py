@@ -17,9 +17,9 @@ from scipy.linalg import cho_solve
 from pmbvar.core.checks import Array
 from pmbvar.core.linalg import gram, solve_upper, triangular_root
 from pmbvar.data.linear import LinearModel
-from pmbvar.exact.conjugate import draw_factor
+from pmbvar.exact.algebra import draw_factor
 from pmbvar.exact.partition import Partition, Paths
-from pmbvar.validation.coefficients import Coefficients
+from pmbvar.validation.free_coefficients import Coefficients
 
 if TYPE_CHECKING:
     from pmbvar.mcmc.interpreter import NaturalModel

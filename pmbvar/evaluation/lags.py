@@ -1,0 +1,78 @@
+"""Choosing the number of lags by the marginal likelihood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from pmbvar.analysis.conditions import log_density
+from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.core import checks, notices
+from pmbvar.core.checks import Array
+from pmbvar.core.dynamics import run_forward
+from pmbvar.data import frames
+from pmbvar.data.var import VAR, Autoregression
+from pmbvar.posterior import Posterior
+from pmbvar.priors.base import Prior, require_prior
+
+_DRAWS = 4000
+
+
+def compare_lags(data: Any, prior: Prior, max_lags: int, **options: Any) -> pd.DataFrame:
+    """Compare VARs with 1 to `max_lags` lags, all explaining the same observations.
+
+    Marginal likelihoods of different samples cannot be compared, so every model's sample starts
+    after the first `max_lags` rows. The data may have a ragged end. The prior's settings then come
+    from the complete rows, and the values after those add their predictive density, which is an
+    average over draws from a fixed seed.
+
+    Parameters
+    ----------
+    data : as for `VAR`
+    prior : a proper prior
+    max_lags : int
+    **options : further arguments of `VAR`, such as `trend`
+
+    Returns
+    -------
+    DataFrame by lags of `log_marginal_likelihood`, and `probability` under equal prior odds
+    """
+    max_lags = checks.integer("max_lags", max_lags, 1)
+    require_prior(prior)
+    longest = VAR(data, max_lags, **options)
+    whole = np.flatnonzero(~np.isnan(longest.values).any(axis=1))
+    end = int(whole[-1]) + 1 if len(whole) and whole[-1] >= max_lags else len(longest.index)
+    remedy = "compare_lags takes missing values only at the end. Start the sample after this one."
+    frames.require_complete(longest.data.iloc[:end], "data", remedy)
+    evidence, said = [], dict[str, str]()
+    for lags in range(1, max_lags + 1):
+        var = longest.with_fewer_lags(lags)
+        complete = var.window(0, end - (max_lags - lags))
+        with notices.collected() as messages:
+            posterior = prior.posterior(complete)
+            evidence.append(posterior.log_marginal_likelihood())
+            if not var.complete:
+                evidence[-1] += _log_predictive(posterior, var, len(complete.index))
+        said |= {message[:30]: message for message in messages}
+    for message in said.values():
+        notices.warn(message)
+    return pd.DataFrame(
+        {"log_marginal_likelihood": evidence, "probability": softmax(evidence)},
+        pd.Index(np.arange(1, max_lags + 1), name="lags"),
+    )
+
+
+def _log_predictive(posterior: Posterior, var: Autoregression, first: int) -> float:
+    """Return the log density of what is observed from row `first` on, given the rows before."""
+    later, scales = var.values[first:], var.error_scales[first - var.lags :]
+    if np.isinf(scales).any():
+        raise ValueError("exclude names a date in the ragged end. End the data before it instead.")
+    if not (seen := ~np.isnan(later)).any():
+        return 0.0
+    fitted = Fitted.read(posterior.sample(_DRAWS, chains=1, random_seed=0), None, "compare_lags")
+    lags = var.lag_matrices(fitted.B)
+    inputs = var.terms(first, len(var.index)) @ fitted.B[:, lags.shape[-1] :]
+    gaps = later[seen] - run_forward(lags, var.values[first - var.lags : first], inputs)[:, seen]
+    densities: Array = log_density(lags, cholesky(fitted.Sigma), scales[None, :, None], gaps, seen)
+    return float(logsumexp(densities) - np.log(len(densities)))

@@ -1,0 +1,63 @@
+"""The part of a sweep that any conjugate prior brings: its hyperparameters, then B and Sigma."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pmbvar.core import family
+from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Guess
+from pmbvar.data.var import Autoregression
+from pmbvar.exact.conjugacy import Conjugacy, Evidence
+from pmbvar.exact.system import System
+from pmbvar.gibbs.coefficients import Coefficients
+from pmbvar.gibbs.completed import Completed
+from pmbvar.gibbs.hyperparameters import Hyperparameters
+from pmbvar.gibbs.peaks import find_peaks
+from pmbvar.gibbs.sweep import Block, State
+
+# From this many columns on, LAPACK takes most of a sweep's time, and threads share that.
+THREADED_COLUMNS = 120
+
+
+class ConjugateStep:
+    """`conjugacy` on the data of `var`, as a chain completes and scales them."""
+
+    def __init__(self, conjugacy: Conjugacy, var: Autoregression) -> None:
+        self.conjugacy, self.data = conjugacy, Completed(var)
+        self.threaded = sum(conjugacy.mean.shape) >= THREADED_COLUMNS
+
+    @property
+    def hyperparameters(self) -> family.Hyperparameters:
+        return self.conjugacy.hyperparameters
+
+    def evidence(self, state: State) -> Evidence:
+        return self.data.evidence(self.conjugacy, state)
+
+    def system(self, state: State) -> System:
+        return self.evidence(state).system(state.theta)
+
+    @cached_property
+    def peak(self) -> Array:
+        """The mode of the hyperparameters, with straight lines across any gaps."""
+        if not self.hyperparameters:
+            return np.empty(0)
+        return find_peaks(self.evidence(self.data.first).log_joint, self.hyperparameters)[0]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        coefficients = Coefficients(self.data.var, self.system)
+        if not self.hyperparameters:
+            return [coefficients]
+        first = self.evidence(self.data.first)
+        return [Hyperparameters(self.evidence, first, self.peak), coefficients]
+
+    def guess(self, state: State) -> Guess:
+        """Return roughly where the posterior lies, given the cells and scales of `state`."""
+        system = self.system(replace(state, theta=self.peak))
+        guess = replace(system.guess(), theta=self.peak)
+        if self.data.smoother is None:
+            return guess
+        law = self.data.smoother.conditional(*system.mode())
+        return replace(guess, missing=(law.mean, law.root()))

@@ -1,0 +1,48 @@
+"""The block of the missing values.
+
+Given B, Sigma and the errors' scales, every error is linear in the missing values, so they are
+jointly normal. Two of them interact only if they are at most p dates apart, so their precision is
+banded, and one banded Cholesky factorisation draws them all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmbvar.core.linalg import log_det
+from pmbvar.data.container import Variables
+from pmbvar.data.gaps import CELL_DIMS
+from pmbvar.data.smoother import BandedNormal, Smoother
+from pmbvar.gibbs.sweep import Block, State
+
+
+class MissingValues(Block):
+    def __init__(self, smoother: Smoother) -> None:
+        self.smoother = smoother
+
+    def start(self, state: State, rng: np.random.Generator) -> None:
+        state.cells = self.smoother.gaps.scattered(rng)
+
+    def _law(self, state: State) -> BandedNormal:
+        return self.smoother.conditional(state.B, state.Sigma)
+
+    def draw(self, state: State, rng: np.random.Generator) -> None:
+        state.cells = self._law(state).draw(rng)
+
+    def record(self, state: State) -> Variables:
+        return {"missing": (CELL_DIMS, state.cells)}
+
+    def probes(
+        self, state: State, count: int, rng: np.random.Generator
+    ) -> dict[str, list[tuple[State, float]]]:
+        law = self._law(state)
+        root = law.root()
+        return {
+            "missing values": [
+                (
+                    replace(state, cells=z),
+                    log_det(root) - np.square(root @ (z - law.mean)).sum() / 2,
+                )
+                for z in (law.draw(rng) for _ in range(count))
+            ]
+        }

@@ -1,0 +1,59 @@
+"""Identification by long-run restrictions."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from pmbvar.analysis.explosive import ExplosiveWarning
+from pmbvar.core import checks, notices
+from pmbvar.core.dynamics import is_stable, level_gap
+from pmbvar.core.linalg import orthonormal
+from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
+
+
+@dataclass(frozen=True)
+class LongRun(Scheme):
+    """(I - A_1 - ... - A_p)^-1 impact is lower triangular, as in Blanchard and Quah (1989).
+
+    That matrix sums the responses over all horizons. So for a series entered as a growth rate, the
+    shocks after it in the order have no lasting effect on its level. Each shock is signed to raise
+    its own series' sum.
+
+    Parameters
+    ----------
+    order : list of str, optional
+        Every series, by default in the order of the data.
+    shocks : list of str, optional
+        Names for the shocks in that order, by default those of the series.
+    """
+
+    order: Sequence[str] | None = None
+    _: KW_ONLY
+    shocks: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        self._freeze_names("order", "shocks")
+
+    def identify(self, draws: ReducedForm, rng: np.random.Generator) -> Identified:
+        factor, ordered = draws.cholesky(self.order), list(self.order or draws.var.series)
+        names, n = list(self.shocks or ordered), len(ordered)
+        if len(names) != n or checks.repeated(names):
+            raise ValueError(f"shocks must be {n} different names, not {checks.listing(names)}.")
+        lags = draws.lag_matrices
+        gap = level_gap(lags)
+        if (np.abs(np.linalg.eigvals(gap)).min(axis=1) < 1e-10).any():
+            raise ValueError(
+                "LongRun needs a stationary VAR, and these draws have a unit root. Enter the "
+                "trending series as growth rates."
+            )
+        if share := 1 - is_stable(lags).mean():
+            notices.warn(
+                f"{100 * share:.3g}% of the draws are explosive, so they have no long run and "
+                f"their shocks mean nothing. Enter trending series as growth rates, and draw with "
+                f"stable=True.",
+                ExplosiveWarning,
+            )
+        # If the long-run effects of L are (Q R)', those of L Q are R'.
+        effects = np.linalg.solve(gap, factor)[:, [draws.var.series.index(s) for s in ordered]]
+        return Identified(factor @ orthonormal(effects.mT), names)

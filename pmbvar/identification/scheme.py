@@ -1,0 +1,108 @@
+"""What an identification scheme is given, and what it returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pmbvar.analysis.fitted import Fitted
+from pmbvar.analysis.impact import recursive_impact
+from pmbvar.analysis.responses import Names, response_paths, summed_series
+from pmbvar.core import checks
+from pmbvar.core.checks import Array
+from pmbvar.data.var import Autoregression
+
+
+class ReducedForm:
+    """The draws that a `Scheme` identifies, as arrays with all chains on the first axis.
+
+    Attributes
+    ----------
+    var : the data
+    shape : the numbers of chains and of draws in each
+    is_point : whether this is a single mean or mode, rather than draws
+    """
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+        self.var: Autoregression = fitted.var
+        self.shape, self.is_point = fitted.shape, fitted.is_point
+
+    @property
+    def B(self) -> Array:
+        """The coefficients, (draws, k, n)."""
+        return checks.read_only(self._fitted.B)
+
+    @property
+    def Sigma(self) -> Array:
+        """The covariance of the errors, (draws, n, n)."""
+        return checks.read_only(self._fitted.Sigma)
+
+    @property
+    def lag_matrices(self) -> Array:
+        """[A_1 ... A_p] of the VAR in levels, (draws, n, n p)."""
+        return self.var.lag_matrices(self.B)
+
+    def cholesky(self, order: Sequence[str] | None = None) -> Array:
+        """Return the factor of Sigma that is triangular in `order`, (draws, n, n).
+
+        Its rows are in the order of the data, and its columns in `order`.
+        """
+        return recursive_impact(self._fitted, order)[0]
+
+    def responses(
+        self, impact: Array, horizon: int, *, series: Names = None, cumulative: Names | bool = False
+    ) -> Array:
+        """Return the responses to `impact` (draws, n, shocks), as (draws, horizon, series, shock).
+
+        The horizons are 0 to `horizon`. `series` and `cumulative` are as `irf` takes them.
+        """
+        rows = checks.positions("series", series, self.var.series)
+        periods = checks.integer("horizon", horizon, 0) + 1
+        summed = summed_series(cumulative, self.var.series)
+        return response_paths(self._fitted, impact, periods, rows, summed)
+
+    def residuals(self, draws: slice = slice(None)) -> Array:
+        """Return u_t at each date after the initial rows, (draws, dates, n), or for some draws."""
+        return self._fitted.residuals(draws)
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """What a scheme returns if it has more to say than the impact of each shock.
+
+    Attributes
+    ----------
+    impact : (draws, n, shocks)
+    shocks : the names of its columns
+    source : (chain, draw), if the scheme resamples
+        Which draw each impact belongs to, counting through the original chains.
+    attrs : facts to keep with the draws
+    """
+
+    impact: Array
+    shocks: list[str]
+    source: Array | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+class Scheme(ABC):
+    """A rule that identifies some or all of the shocks. `identify(draws, scheme)` applies it.
+
+    To write one, subclass this and define `identify`. The shocks must be uncorrelated, with unit
+    variance. So each column of impact is L q, where L L' = Sigma and the q are orthonormal.
+    """
+
+    @abstractmethod
+    def identify(
+        self, draws: ReducedForm, rng: np.random.Generator
+    ) -> Mapping[str, Array] | Identified:
+        """Return each shock's impact on the series, (draws, n), by the name of the shock."""
+
+    def _freeze_names(self, *settings: str) -> None:
+        for setting in settings:
+            if (names := getattr(self, setting)) is not None:
+                names = [names] if isinstance(names, str) else names
+                object.__setattr__(self, setting, tuple(map(str, names)))

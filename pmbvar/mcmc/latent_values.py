@@ -1,0 +1,54 @@
+"""The likelihood of data with gaps, whose missing values are latent variables."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pmbvar.core.checks import Array
+from pmbvar.core.linalg import invert_upper
+from pmbvar.data import calendar
+from pmbvar.data.gaps import CELL_DIMS, Gaps
+from pmbvar.data.var import Autoregression
+from pmbvar.mcmc import distributions, kernels
+from pmbvar.mcmc.transforms import AffineTransform
+
+
+def add_gappy_likelihood(
+    var: Autoregression, B: TensorVariable, Sigma: TensorVariable, guess: tuple[Array, Array] | None
+) -> TensorVariable | None:
+    """Add `missing`, the observed `y` for complete rows, and a Potential for the other rows.
+
+    `guess` is a mean and a precision root for the missing values, by which to whiten them.
+    """
+    model, gaps, p = pm.Model.get_context(), Gaps.of(var), var.lags
+    centre, root = guess or (gaps.guess, np.diag(1 / gaps.step))
+    model.add_coords({"cell": gaps.labels})
+    cells = distributions.latent("missing", AffineTransform(centre, invert_upper(root)), CELL_DIMS)
+    if (initial := np.flatnonzero(gaps.initial_precision)).size:
+        prior = pm.Normal.dist(gaps.guess[initial], tau=gaps.initial_precision[initial])
+        pm.Potential("initial_values", pm.logp(prior, cells[initial]).sum())
+
+    # X and Y in levels hold cells of the data, so the numbers of those cells can index them.
+    n, used = len(var.series), np.isfinite(var.error_scales)
+    numbers = np.arange(gaps.filled.size).reshape(-1, n)
+    data = pt.as_tensor(gaps.filled.ravel())[numbers[gaps.rows, gaps.columns]].set(cells)
+    now, past = (x[used, : n * p].astype(int) for x in var.levels_design(numbers))
+    k = len(var.regressors)
+    shift, mixing = var.from_levels(np.zeros((k, n)), np.eye(k))
+    coefficients = mixing @ B - shift  # those of the VAR in levels, if this is a VECM
+    mean = data[past] @ coefficients[: n * p] + var.X[:, n * p :] @ coefficients[n * p :]
+
+    levels = var.values[p:][used]
+    whole = np.isfinite(levels).all(axis=1)
+    rows, others = np.flatnonzero(whole), np.flatnonzero(~whole)
+    if others.size:
+        errors = data[now[others]] - mean[others]
+        pm.Potential(
+            "incomplete_rows", kernels.normal_rows(errors, Sigma, var.volatility[others]).sum()
+        )
+    if not rows.size:
+        return None
+    model.add_coords({"complete_time": calendar.labels(var.time[rows])})
+    options = {"observed": levels[rows], "dims": ("complete_time", "series")}
+    return distributions.normal_rows("y", mean[rows], Sigma, var.volatility[rows], **options)

@@ -1,0 +1,63 @@
+"""What each shock contributed to the data."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from pmbvar.analysis.history import BASELINE, OTHERS
+from pmbvar.analysis.responses import Names
+from pmbvar.core import compat
+from pmbvar.plots import style
+
+
+def plot_historical_decomposition(
+    x: xr.DataArray | xr.Dataset, *, series: Names = None, ax: Any = None
+) -> Figure:
+    """Stack the shocks' contributions, with a line for their sum: the data less the baseline.
+
+    The contributions are posterior means, which add up; medians need not. Unidentified shocks are
+    shown as one.
+
+    Parameters
+    ----------
+    x : the result of `historical_decomposition`, or its summary
+    series : str or list of str, optional
+    ax : Axes or array of Axes, optional
+        One for each panel.
+    """
+    if isinstance(x, xr.DataArray):
+        x = compat.unstacked(x)
+        x = x.mean([dim for dim in ("chain", "draw") if dim in x.dims], skipna=False)
+    summary = style.summary(x, None, ("time", "series", "component"), "historical_decomposition")
+    means = style.select(summary, "series", "series", series)["mean"]
+    means = means.transpose("series", "component", "time")
+    if means.sizes["time"] < 2:
+        raise ValueError("A decomposition needs at least two dates to plot. Select a slice.")
+    groups: dict[str, list[int]] = {}
+    for j, name in enumerate(map(str, means["component"].values)):
+        if name != BASELINE:
+            groups.setdefault(
+                "unidentified" if name.startswith("unidentified ") else name, []
+            ).append(j)
+    if not groups:
+        raise ValueError("There is only the baseline to plot. Keep at least one shock.")
+    colors = style.colors(len(groups))
+    colors = [
+        "0.75" if name in ("unidentified", OTHERS) else c
+        for name, c in zip(groups, colors, strict=True)
+    ]
+
+    figure, axes = style.grid(len(means), 1, ax, (8.0, 2.0))
+    for panel, one in zip(axes.flat, means, strict=True):
+        where = style.time_axis(panel, means.indexes["time"])
+        parts = np.array([one.values[members].sum(axis=0) for members in groups.values()])
+        for side in (np.maximum(parts, 0), np.minimum(parts, 0)):
+            areas = panel.stackplot(where, side, colors=colors, alpha=0.9, lw=0, step="mid")
+        (total,) = panel.plot(where, parts.sum(axis=0), color="black", lw=1.1)
+        panel.axhline(0, color="0.35", lw=0.7)
+        panel.use_sticky_edges = False
+        panel.set_title(one["series"].item(), fontsize=10, **style.LITERAL)
+    style.legend(figure, [*zip(areas, groups, strict=True), (total, "sum")], ax, "shock")
+    return figure

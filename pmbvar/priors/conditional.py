@@ -1,0 +1,135 @@
+"""Priors that are conjugate once their hyperparameters and any missing values are given."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.core import blas, notices
+from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.family import Family
+from pmbvar.data import container
+from pmbvar.data.linear import LinearModel, log_jacobian, require_model
+from pmbvar.data.var import require_autoregression
+from pmbvar.exact.conjugacy import Conjugacy
+from pmbvar.exact.constrained_form import ConstrainedPosterior
+from pmbvar.exact.niw_form import NIWPosterior, fitted_niw
+from pmbvar.gibbs.augmented import Augmented
+from pmbvar.gibbs.conjugate_step import ConjugateStep
+from pmbvar.gibbs.estimated import HierarchicalPosterior
+from pmbvar.gibbs.estimated_gaps import HierarchicalGapsPosterior
+from pmbvar.gibbs.incomplete import MissingDataPosterior
+from pmbvar.posterior import Posterior
+from pmbvar.priors.base import Prior
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+    # Which of two classes a fit returns depends on the data, so a type checker is offered both.
+    class ConjugatePosterior(MissingDataPosterior, NIWPosterior): ...  # type: ignore[misc]
+
+
+class ConditionallyConjugate(Prior):
+    """A prior defined by its `conjugacy`. Both routes to its posterior follow from that."""
+
+    @abstractmethod
+    def conjugacy(self, var: LinearModel) -> Conjugacy:
+        """Return the conjugate prior on these data, or their family, with any restriction."""
+
+    @abstractmethod
+    def with_settings(self, **settings: Any) -> ConditionallyConjugate:
+        """Return this prior with those settings fixed at these values, and none estimated."""
+
+    @blas.single_thread()
+    def posterior(self, var: LinearModel) -> Posterior:
+        conjugacy, sample = self.conjugacy(require_model(var)), self.estimation_sample(var)
+        restriction, laws = conjugacy.restriction, conjugacy.hyperparameters
+        coords = restriction.coords(var.regressors, var.series) if restriction else {}
+        source = self._source(var, coords | laws.coords)
+        if not var.complete:
+            sample = require_autoregression(sample, "Imputing missing values")
+            if not laws:
+                return MissingDataPosterior(Augmented(conjugacy.update(), sample), source)
+            step = ConjugateStep(conjugacy, sample)
+            Augmented(conjugacy.update(step.peak), sample)  # it checks what the gaps leave unknown
+            return HierarchicalGapsPosterior(step, partial(self._posterior_at, var), source)
+        if laws:
+            evidence = conjugacy.given(*sample.weighted(), log_jacobian(sample))
+            return HierarchicalPosterior(evidence, partial(self._posterior_at, var), source)
+        update = conjugacy.update()
+        if restriction:
+            return ConstrainedPosterior(restriction, *update.fit(sample), source)
+        return fitted_niw(update.prior, *update.fit(sample), source)
+
+    def _posterior_at(self, var: LinearModel, **settings: Any) -> Posterior:
+        with notices.collected():  # whatever the data call for has been said once
+            return self.with_settings(**settings).posterior(var)
+
+    def add_parameters(
+        self, var: LinearModel, *, whitening: Posterior | None = None
+    ) -> tuple[TensorVariable, TensorVariable]:
+        from pmbvar.mcmc import parameters, weighted_rows
+
+        guess, conjugacy = self._start(self.posterior(var), whitening), self.conjugacy(var)
+        if isinstance(conjugacy.prior, Family):
+            step = ConjugateStep(conjugacy, require_autoregression(var, "Hierarchical"))
+            rows = step.data.rows(step.data.first)
+            return weighted_rows.add_family(conjugacy.prior, conjugacy.restriction, rows, guess)
+        if conjugacy.restriction:
+            law = conjugacy.update().prior
+            return parameters.add_constrained(law, conjugacy.restriction, guess)
+        return parameters.add_conjugate(conjugacy.prior, guess)
+
+
+class ConjugatePrior(ConditionallyConjugate):
+    """A prior of the normal-inverse-Wishart family, defined by its `moments` alone.
+
+    Subclass it to write such a prior. It then has a closed form and a PyMC model, takes missing
+    data, and can be given to `Constrained`.
+    """
+
+    @abstractmethod
+    def moments(self, var: LinearModel) -> Conjugate | ConjugatePrior:
+        """Return the prior on these data: in a subclass of yours, as an `NIW`."""
+
+    def conjugacy(self, var: LinearModel) -> Conjugacy:
+        return Conjugacy(law_of(self, var))
+
+    def with_settings(self, **settings: Any) -> ConjugatePrior:
+        return replace(self, **settings)
+
+    def resolve(self, var: LinearModel) -> xr.Dataset:
+        """Return the location, precision, scale and df that the settings come to on `var`."""
+        prior = law_of(self, require_model(var))
+        variables: container.Variables = {
+            "location": (container.B_DIMS, prior.location.copy()),
+            "precision": (("regressor", "regressor_bis"), prior.precision),
+            "scale": (container.SIGMA_DIMS, prior.scale),
+            "df": ((), np.array(float(prior.df))),
+        }
+        resolved = container.dataset(variables, container.data_coords(var))
+        return resolved.assign_attrs(
+            prior=repr(self), proper=int(prior.proper), flat=int(prior.flat)
+        )
+
+    def posterior(self, var: LinearModel) -> ConjugatePosterior:
+        """Return an `NIWPosterior`, or with missing data a posterior that samples by Gibbs."""
+        return cast("ConjugatePosterior", super().posterior(var))
+
+
+def law_of(prior: ConjugatePrior, var: LinearModel) -> Conjugate:
+    """Return the numbers that `prior` comes to on `var`."""
+    moments = prior.moments(var)
+    if isinstance(moments, ConjugatePrior):
+        return law_of(moments, var)
+    if not isinstance(moments, Conjugate):
+        raise TypeError(
+            f"{type(prior).__name__}.moments must return NIW(location, precision, scale, df), not "
+            f"an object of type {type(moments).__name__}."
+        )
+    return moments

@@ -1,0 +1,70 @@
+"""Every prior on every kind of data, through responses, forecasts, save and load."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import ROOT, each
+
+import pmbvar as bv
+
+TIED = {"L1.rate": 0.0}
+PRIORS = {
+    "WeakNIW": bv.WeakNIW(),
+    "UniformIRF": bv.UniformIRF(),
+    "Minnesota": bv.Minnesota(),
+    "DummyObservations": bv.DummyObservations(sum_of_coefficients=1),
+    "Sims": bv.Sims(train=8),
+    "NIW": None,
+    "Recursive": bv.Recursive(),
+    "RecursiveMinnesota": bv.RecursiveMinnesota(),
+    "Constrained": bv.Constrained(bv.Minnesota(), TIED),
+    "Hierarchical": bv.Hierarchical(bv.Minnesota()),
+    "Hierarchical of Constrained": bv.Hierarchical(bv.Constrained(bv.Minnesota(), TIED)),
+    "Constrained of Hierarchical": bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED),
+}
+KINDS = ["complete", "ragged", "exogenous", "rescaled", "everything"]
+# The cells that refuse, with the words of the refusal. docs/limits.md lists them.
+REFUSED = {
+    (prior, kind): "Recursive priors need complete data"
+    for prior in ("Recursive", "RecursiveMinnesota")
+    for kind in ("ragged", "everything")
+}
+
+
+def var_of(macro, kind):
+    data, options = macro[["gdp", "rate"]][-60:].copy(), {}
+    if kind in ("ragged", "everything"):
+        data.iloc[-1, 0] = np.nan
+    if kind in ("exogenous", "everything"):
+        options["exog"] = macro["unemp"]
+    if kind in ("rescaled", "everything"):
+        options |= {"volatility": {"2008Q4": 3}, "exclude": "2001Q3"}
+    return bv.VAR(data, 2, **options)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", KINDS)
+@each({name: name for name in PRIORS}, "name")
+def test_it_works_or_refuses_clearly(macro, name, kind, tmp_path):
+    var = var_of(macro, kind)
+    k = len(var.regressors)
+    prior = PRIORS[name] or bv.NIW(np.eye(k, 2), np.full(k, 0.01), np.ones(2), 4)
+    if (name, kind) in REFUSED:
+        with pytest.raises(ValueError, match=REFUSED[name, kind]):
+            prior.posterior(var)
+        assert f"`{name}`" in (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+        return
+    draws = prior.posterior(var).sample(20, chains=2, tune=40, random_seed=0, progressbar=False)
+    bv.save(draws.sel(draw=slice(None, None, 2)), tmp_path / "draws.nc")
+    loaded, exog = bv.load(tmp_path / "draws.nc"), None if var.exog is None else [9.6, 9.6]
+
+    assert_allclose(bv.irf(loaded, 4), bv.irf(draws, 4)[:, ::2])
+    calm = bv.forecast(draws, 2, shocks=False, exog=exog)
+    assert_allclose(bv.forecast(loaded, 2, shocks=False, exog=exog), calm[:, ::2])
+    assert abs(calm.sel(series="gdp")[..., 0].median() - macro["gdp"].iloc[-1]) < 4
+    scenario = bv.forecast(loaded, 2, exog=exog, conditions={"rate": [1.0]}, random_seed=0)
+    assert (scenario.sel(series="rate")[..., 0] == 1).all()
+    parts = bv.historical_decomposition(loaded, start="2008Q1").sum("component")
+    assert_allclose(parts.sel(series="rate")[0, 0], macro["rate"]["2008Q1":], atol=1e-6)
+    if "Constrained" in name:
+        assert (loaded.posterior["B"].sel(regressor="L1.rate", equation="gdp") == 0).all()
