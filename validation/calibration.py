@@ -100,7 +100,7 @@ chi-squared tests, times their number. It should exceed {_LEVEL}, except for the
 
 ![Histograms of ranks](img/validation-calibration.png)
 
-Markov chains are thinned by 3 to 5, and all the runs of NUTS share one compiled routine. `Sims` takes
+Markov chains are thinned by 3 to 5, and all the runs of NUTS share one routine. `Sims` takes
 its scale from the data, so it has no fixed prior to draw from; it is sampled by the code of `NIW`.
 Data sets that explode past a million are drawn again, since their series are collinear to rounding.
 A rule that looks only at the observed data leaves the ranks uniform.

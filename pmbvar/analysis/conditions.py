@@ -8,25 +8,27 @@ earlier periods, and the ragged end of the data too.
 
 import numpy as np
 
+from pmbvar.analysis.errors import Errors
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import propagate, respond
 from pmbvar.core.linalg import log_det, solve_lower
 from pmbvar.data.gaps import Gaps
 from pmbvar.data.smoother import Smoother
-from pmbvar.data.var import Autoregression
 
 
-def start_factors(var: Autoregression, B: Array, Sigma: Array) -> Array:
+def start_factors(errors: Errors, rng: np.random.Generator) -> Array:
     """Return how the last p rows load on standard normals, (draws, p, n, missing cells there).
 
-    That is their spread given each draw's B and Sigma and all that is observed.
+    That is their spread given each draw's parameters and all that is observed.
     """
+    var, B, Sigma = errors.fitted.var, errors.fitted.B, errors.fitted.Sigma
     missing = np.isnan(var.values[-var.lags :])
     factors = np.zeros((len(B), *missing.shape, count := int(missing.sum())))
     if count:
-        smoother = Smoother(var, Gaps.of(var))
-        for factor, b, sigma in zip(factors, B, Sigma, strict=True):
-            factor[missing] = smoother.conditional(b, sigma).last_factor(count)
+        smoother, scales = Smoother(var, Gaps.of(var)), errors.realised(rng)
+        for i, factor in enumerate(factors):
+            law = smoother.conditional(B[i], Sigma[i], None if scales is None else scales[i])
+            factor[missing] = law.last_factor(count)
     return factors
 
 

@@ -85,7 +85,7 @@ def forecast(
     lags = var.lag_matrices(B)
     start = np.broadcast_to(fitted.data(len(var.index) - p), (len(B), p, n))
     if Sigma is not None and fixed.any():
-        start, loadings = start.copy(), start_factors(var, B, Sigma)
+        start, loadings = start.copy(), start_factors(stated, rng)
     if fitted.is_point and (random or errors is not None):
         notices.warn(
             "This is one random path from one set of parameters, and not their forecast. Pass "

@@ -42,13 +42,15 @@ PRIOR_VARIABLE: Variables = {"has_prior": ((PRIOR,), np.ones(1))}
 class Source:
     """Where a posterior came from: its data, and its prior as a call and as JSON.
 
-    `coords` label the dimensions of any variables beside B and Sigma.
+    `coords` label the dimensions of any variables beside B and Sigma, and `errors` is the name
+    by which `analysis.errors` knows the model's errors.
     """
 
     var: LinearModel | None
     prior: str = ""
     settings: str = "{}"
-    coords: dict[str, list[str]] = field(default_factory=dict)
+    coords: dict[str, list[Any]] = field(default_factory=dict)
+    errors: str = GAUSSIAN
 
     def draws(self, variables: Variables, coords: dict[str, Any], **attrs: Any) -> compat.Draws:
         """Put arrays that start with (chain, draw) in a container, beside the data."""
@@ -59,7 +61,7 @@ class Source:
         groups["posterior"].attrs = {"inference_library": "pmbvar", "prior": self.prior, **attrs}
         if self.var is not None:
             coords |= data_coords(self.var) | {PRIOR: [self.settings]}
-            constants = data_variables(self.var) | PRIOR_VARIABLE | {GAUSSIAN: ((), np.ones(()))}
+            constants = data_variables(self.var) | PRIOR_VARIABLE | {self.errors: ((), np.ones(()))}
             if self.var.complete:
                 constants["X"] = (("time", "regressor"), self.var.X)
             copies = {name: (dims, x.copy()) for name, (dims, x) in constants.items()}

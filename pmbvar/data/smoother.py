@@ -66,7 +66,8 @@ class Smoother:
         later = np.repeat(entry, self.cell - first[self.window] + 1)
         self.pair = self.cell[earlier], self.cell[later]
         self.pair_place = self.place[earlier] * self.width + self.place[later]
-        self.pair_weight = self.weights[self.window[later]] ** 2
+        self.pair_window = self.window[later]
+        self.pair_weight = self.weights[self.pair_window] ** 2
         self.pair_band = (self.bandwidth - 1 + self.pair[0] - self.pair[1]) * len(
             cells
         ) + self.pair[1]
@@ -99,8 +100,11 @@ class Smoother:
         windows[:, used] = (vectors * np.sqrt(np.maximum(values, 0))).T * units
         return self._regression_rows(windows, np.zeros((len(used), self.terms.shape[1])))
 
-    def conditional(self, B: Array, Sigma: Array) -> BandedNormal:
-        """Return the law of the missing cells given the observed ones."""
+    def conditional(self, B: Array, Sigma: Array, scales: Array | None = None) -> BandedNormal:
+        """Return the law of the missing cells given the observed ones.
+
+        `scales`, (T, 1 or n), multiply each date's Cholesky shocks.
+        """
         n, p, m = len(Sigma), self.var.lags, len(self.gaps.rows)
         lags = self.var.lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
         filters = np.hstack([-lags, np.eye(n), -B[n * p :].T])
@@ -110,10 +114,17 @@ class Smoother:
         )
         H, on_terms = whitened[:, : self.width], whitened[:, self.width :]
         errors = self.windows @ H.T + self.terms @ on_terms.T
-        slopes = (errors * self.weights[:, None] ** 2) @ H
+        extra = np.ones((1, 1)) if scales is None else scales[self.touched] ** -2
+        slopes = (errors * extra * self.weights[:, None] ** 2) @ H
         gradient = np.bincount(self.cell, slopes[self.window, self.place], m)
 
-        terms = self.pair_weight * (H.T @ H).ravel()[self.pair_place]
+        if extra.shape[1] == 1:
+            terms = self.pair_weight * (H.T @ H).ravel()[self.pair_place]
+            terms = terms if scales is None else terms * extra[self.pair_window, 0]
+        else:
+            earlier, later = np.divmod(self.pair_place, self.width)
+            products = np.einsum("pi,pi,pi->p", H.T[earlier], H.T[later], extra[self.pair_window])
+            terms = self.pair_weight * products
         precision = np.bincount(self.pair_band, terms, self.bandwidth * m).reshape(-1, m) * 1.0
         precision[-1] += self.gaps.initial_precision
         band, failed = dpbtrf(precision)

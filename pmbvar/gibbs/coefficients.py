@@ -2,15 +2,15 @@
 
 Given the missing values, the errors' scales and the hyperparameters, the data are complete and the
 prior is conjugate. So B and Sigma have their closed-form posterior, restricted or not, and are
-drawn together. Under stable=True they are drawn again until B is stable.
+drawn together. Under stable=True they are drawn again until B is stable, and so is any block that
+was drawn with them integrated out: its values must count by how often they give a stable B.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import is_stable
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Variables
 from pmbvar.data.var import Autoregression
@@ -24,18 +24,19 @@ _MOST_TRIES = 5000
 class Coefficients(Block):
     """Draws from the closed form that `given` returns for a state."""
 
-    def __init__(self, var: Autoregression, given: Callable[[State], System]) -> None:
-        self.var, self.given = var, given
+    def __init__(
+        self, var: Autoregression, given: Callable[[State], System], collapsed: Block | None = None
+    ) -> None:
+        self.var, self.given, self.collapsed = var, given, collapsed
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
         system = self.given(state)
-
-        def propose() -> Array:
+        for again in attempts(state, self.var):
+            if again and self.collapsed:
+                self.collapsed.draw(state, rng)
+                system = self.given(state)
             B, Sigma = system.draw(1, rng)
-            state.Sigma = Sigma[0]
-            return B[0]
-
-        state.B = accepted(propose, state, self.var)
+            state.B, state.Sigma = B[0], Sigma[0]
 
     def record(self, state: State) -> Variables:
         return {"B": (B_DIMS, state.B), "Sigma": (SIGMA_DIMS, state.Sigma)}
@@ -51,13 +52,13 @@ class Coefficients(Block):
         }
 
 
-def accepted(propose: Callable[[], Array], state: State, var: Autoregression) -> Array:
-    """Return the first proposal of B, or the first stable one if `state` asks for that."""
-    for _ in range(_MOST_TRIES):
-        B = propose()
+def attempts(state: State, var: Autoregression) -> Iterator[bool]:
+    """Yield once, and then with True for as long as the B that the loop draws must be redrawn."""
+    for attempt in range(_MOST_TRIES):
+        yield attempt > 0
         state.proposals += not state.tuning
-        if not state.stable or is_stable(var.lag_matrices(B[None]))[0]:
-            return B
+        if not state.stable or is_stable(var.lag_matrices(state.B[None]))[0]:
+            return
     raise ValueError(
         f"stable=True accepted 0 of {_MOST_TRIES:,} draws in one sweep: nearly all of this "
         f"posterior is explosive. Use stable=False, or difference the trending series."

@@ -47,11 +47,10 @@ class ConjugateStep:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        coefficients = Coefficients(self.data.var, self.system)
         if not self.hyperparameters:
-            return [coefficients]
-        first = self.evidence(self.data.first)
-        return [Hyperparameters(self.evidence, first, self.peak), coefficients]
+            return [Coefficients(self.data.var, self.system)]
+        theta = Hyperparameters(self.evidence, self.evidence(self.data.first), self.peak)
+        return [theta, Coefficients(self.data.var, self.system, theta)]
 
     def guess(self, state: State) -> Guess:
         """Return roughly where the posterior lies, given the cells and scales of `state`."""
@@ -59,5 +58,5 @@ class ConjugateStep:
         guess = replace(system.guess(), theta=self.peak)
         if self.data.smoother is None:
             return guess
-        law = self.data.smoother.conditional(*system.mode())
+        law = self.data.smoother.conditional(*system.mode(), state.scales)
         return replace(guess, missing=(law.mean, law.root()))

@@ -24,7 +24,7 @@ class MissingValues(Block):
         state.cells = self.smoother.gaps.scattered(rng)
 
     def _law(self, state: State) -> BandedNormal:
-        return self.smoother.conditional(state.B, state.Sigma)
+        return self.smoother.conditional(state.B, state.Sigma, state.scales)
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
         state.cells = self._law(state).draw(rng)

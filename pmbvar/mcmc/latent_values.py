@@ -14,10 +14,10 @@ from pmbvar.mcmc import distributions, kernels
 from pmbvar.mcmc.transforms import AffineTransform
 
 
-def add_gappy_likelihood(
-    var: Autoregression, B: TensorVariable, Sigma: TensorVariable, guess: tuple[Array, Array] | None
-) -> TensorVariable | None:
-    """Add `missing`, the observed `y` for complete rows, and a Potential for the other rows.
+def add_missing(
+    var: Autoregression, B: TensorVariable, guess: tuple[Array, Array] | None
+) -> tuple[TensorVariable, TensorVariable]:
+    """Add `missing`, and return the series in levels at the dates of `var.time`, and their mean.
 
     `guess` is a mean and a precision root for the missing values, by which to whiten them.
     """
@@ -38,12 +38,19 @@ def add_gappy_likelihood(
     shift, mixing = var.from_levels(np.zeros((k, n)), np.eye(k))
     coefficients = mixing @ B - shift  # those of the VAR in levels, if this is a VECM
     mean = data[past] @ coefficients[: n * p] + var.X[:, n * p :] @ coefficients[n * p :]
+    return data[now], mean
 
-    levels = var.values[p:][used]
+
+def add_gappy_likelihood(
+    var: Autoregression, B: TensorVariable, Sigma: TensorVariable, guess: tuple[Array, Array] | None
+) -> TensorVariable | None:
+    """Add `missing`, the observed `y` for complete rows, and a Potential for the other rows."""
+    model, (completed, mean) = pm.Model.get_context(), add_missing(var, B, guess)
+    levels = var.values[var.lags :][np.isfinite(var.error_scales)]
     whole = np.isfinite(levels).all(axis=1)
     rows, others = np.flatnonzero(whole), np.flatnonzero(~whole)
     if others.size:
-        errors = data[now[others]] - mean[others]
+        errors = completed[others] - mean[others]
         pm.Potential(
             "incomplete_rows", kernels.normal_rows(errors, Sigma, var.volatility[others]).sum()
         )

@@ -12,7 +12,7 @@ from pmbvar.data.container import Source, Variables
 from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.data.var import require_autoregression
 from pmbvar.mcmc.distributions import normal_rows
-from pmbvar.mcmc.latent_values import add_gappy_likelihood
+from pmbvar.mcmc.latent_values import add_gappy_likelihood, add_missing
 from pmbvar.mcmc.model import DataModel
 
 
@@ -67,6 +67,19 @@ def add_likelihood(
     return normal_rows(
         "y", model["X"] @ B, Sigma, scale, observed=model["Y"], dims=container.Y_DIMS
     )
+
+
+def residuals(B: TensorVariable, errors: str) -> TensorVariable:
+    """Return Y - X B, (T, n), for a likelihood whose errors `analysis.errors` knows by this name.
+
+    Missing values become the latent variable `missing`.
+    """
+    model = open_model("residuals")
+    add_data({errors: ((), np.ones(()))})
+    if "X" in model.named_vars:
+        return model["Y"] - model["X"] @ B
+    completed, mean = add_missing(model.var, B, model.missing_guess)
+    return completed - mean
 
 
 def _has_data(model: pm.Model, name: str) -> bool:

@@ -10,13 +10,14 @@ from scipy import special
 from pmbvar.analysis.summaries import mean_and_quantiles
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
+from pmbvar.core.compat import diagnostic_of as diagnostic
 from pmbvar.core.diagnostics import MINIMUM_ESS, r_hat_limit
 from pmbvar.core.display import plural
 from pmbvar.core.report import Report
 from pmbvar.data.container import PRIOR
 from pmbvar.posterior import Posterior
 from pmbvar.validation import scope
-from pmbvar.validation.elements import diagnostic, effective_size, paired, varies
+from pmbvar.validation.elements import effective_size, paired, varies
 from pmbvar.validation.formula import Formula
 from pmbvar.validation.reference import Reference, reference_of
 

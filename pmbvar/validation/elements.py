@@ -9,6 +9,8 @@ import xarray as xr
 
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
+from pmbvar.core.compat import diagnostic_of as diagnostic
+from pmbvar.core.diagnostics import MINIMUM_ESS
 from pmbvar.core.linalg import triangular_root
 from pmbvar.data import matrices
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
@@ -78,13 +80,6 @@ def varies(values: Array) -> Array:
     """Return which elements of (chain, draw, ...) have more spread than rounding leaves."""
     first = values[0, 0]
     return (values - first).std((0, 1)) > 1e-11 * np.abs(values.mean((0, 1)))
-
-
-def diagnostic(name: str, values: Array, **options: object) -> Array:
-    """Return ArviZ's `ess`, `rhat` or `mcse` of each element."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        array = xr.DataArray(values, dims=("chain", "draw", "element"))
-        return compat.diagnostic(name, array, **options).values
 
 
 def effective_size(values: Array) -> Array:

@@ -1,15 +1,9 @@
-"""What a model says of its errors, as its draws record it.
-
-With L L' = Sigma, every model here has u_t = L (s_t * e_t) for standard normal e_t. The scales s_t
-are one number a date, or one for each Cholesky shock. So given its scales a model is Gaussian, and
-forecasts, scores and decompositions need to ask it for nothing else.
-"""
+"""Normal errors of constant variance, and what any model must say of its errors."""
 
 import numpy as np
 
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.core.checks import Array
-from pmbvar.data import container
 
 
 class Errors:
@@ -33,14 +27,16 @@ class Errors:
         scales = self.fitted.var.error_scales
         return np.where(np.isfinite(scales), scales, np.nan)[None, :, None]
 
+    def realised(self, rng: np.random.Generator) -> Array | None:
+        """Return s_t at the dates of `var.time`, (draws, T, 1 or n), or None for all ones.
+
+        They leave out the volatility that the VAR states. What the draws do not hold of them is
+        drawn given the residuals.
+        """
+        return None
+
 
 class UnknownErrors(Errors):
     """Those of a likelihood that a user wrote."""
 
     known = False
-
-
-def errors_of(fitted: Fitted) -> Errors:
-    """Return the errors of the model that the draws came from."""
-    stated = container.GAUSSIAN in fitted.groups["constant_data"]
-    return (Errors if stated else UnknownErrors)(fitted)
