@@ -149,9 +149,11 @@ class HierarchicalPosterior(EstimatedPosterior):
             error = self._quadrature[1]
             return self._log_marginal, 0.04 + 5 * error if error < 0.05 else np.inf
 
+        # Under a restriction each step costs several factorisations.
+        most = 10_000 if self._evidence.conjugacy.restriction else 10**7
         return Checkable(
             self._probes,
-            lambda count, rng: self.sample(count, chains=1, random_seed=rng),
+            lambda count, rng: self.sample(min(count, most), chains=1, random_seed=rng),
             log_marginal,
             tuple(self._laws.named),
         )

@@ -93,7 +93,7 @@ class Whitening:
             if len(table) > k:
                 cause = frames.collinearity([var.regressors[j] for j in columns])
             raise ValueError(
-                f"Least squares fails: {cause} Use fewer lags, or pass rows= that resemble your prior."
+                f"Least squares fails: {cause} Use fewer lags, or pass your prior's rows=."
             )
         B = solve_upper(root[:k, :k], root[:k, k:])
 

@@ -1,6 +1,7 @@
 """The quantities on which two samplers are compared, as the columns of one array."""
 
 import math
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,7 +60,8 @@ class Elements(NamedTuple):
         for name in reference.extra_variables:
             extra = posterior[name].transpose("chain", "draw", ...)
             parts.append(extra.values.reshape(*B.shape[:2], -1))
-            entries = [f"[{x}]" for x in extra[extra.dims[2]].values] if extra.ndim > 2 else [""]
+            axes = [extra[dim].values for dim in extra.dims[2:]]
+            entries = [f"[{', '.join(map(str, x))}]" * bool(x) for x in product(*axes)]
             labels += [(name, name + entry) for entry in entries]
         return cls(np.concatenate(parts, axis=-1), labels, B, Sigma)
 
