@@ -10,6 +10,7 @@ from pmbvar.analysis.conditions import correction, start_factors
 from pmbvar.analysis.errors import Errors, errors_of
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.starting_rows import with_starting_rows
 from pmbvar.analysis.targets import targets
 from pmbvar.core import checks, compat, memory, notices
 from pmbvar.core.checks import Array, Seed
@@ -114,9 +115,8 @@ def forecast(
     for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng, "errors")
     paths[:, fixed] = goal[fixed]  # they are there already, but for rounding
     warn_if_distorted(lags, paths)
-    return fitted.labelled(
-        "forecast", paths, {"time": dates.rename("time"), "series": list(var.series)}
-    )
+    coords = {"time": dates.rename("time"), "series": list(var.series)}
+    return with_starting_rows(fitted.labelled("forecast", paths, coords), fitted, start)
 
 
 def _wants_shocks(stated: Errors, shocks: object) -> bool:

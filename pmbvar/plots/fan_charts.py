@@ -1,5 +1,6 @@
 """Fan charts."""
 
+import textwrap
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
@@ -9,6 +10,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from pmbvar.analysis import joining, measures
+from pmbvar.analysis.conversion import in_measures_of
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat
 from pmbvar.data import calendar, frames, frequencies, matching
@@ -30,10 +33,11 @@ def plot_forecast(
 
     Parameters
     ----------
-    x : the result of `forecast`, or its summary
+    x : the result of `forecast`, `growth` or `aggregate`, or its summary
         A dict of several, by label, draws them over each other.
     history : VAR, table or draws, optional
-        The data to draw before the fan. Rows that overlap it show what then happened.
+        The data to draw before the fan. Rows that overlap it show what then happened. Give it
+        in the VAR's units: it is turned into growth rates or aggregates just as `x` was.
     last : int, optional
         How many periods of history to show, by default three times the forecast's and at least 20.
     series : str or list of str, optional
@@ -47,10 +51,17 @@ def plot_forecast(
         summaries[label] = style.select(summary, "series", "series", series)
         series = names = list(map(str, summaries[label]["series"].values))
     dates = {label: _dates(summary) for label, summary in summaries.items()}
+    first_summary = next(iter(summaries.values()))
+    words = measures.measures_of(first_summary, names)
+    if any(measures.measures_of(summary, names) != words for summary in summaries.values()):
+        raise ValueError(
+            "The forecasts measure different things, such as levels and growth rates. Convert "
+            "them with the same call, or plot them apart."
+        )
     last = None if last is None else checks.integer("last", last, 1)
     past = None
     if history is not None:
-        past = _history(history, names)
+        past = _history(history, names, first_summary)
         dates = {label: _on_calendar(own, past.index) for label, own in dates.items()}
         past = _recent(past, reduce(pd.Index.union, dates.values()), last)
 
@@ -74,6 +85,8 @@ def plot_forecast(
                     fans[label] = np.append(when[origin], where), xr.concat([first, part], "time")
         entries, title = style.overlay(panel, fans)
         panel.set_title(name, fontsize=10, **style.LITERAL)
+        if words[i]:
+            panel.set_ylabel(textwrap.fill(words[i], 30), fontsize=9)
         panel.ticklabel_format(axis="y", useOffset=False)
     style.legend(figure, data + entries, ax, title)
     return figure
@@ -84,7 +97,8 @@ def _dates(summary: xr.Dataset) -> pd.Index:
     return pd.Index(list(index)) if index.dtype == object else index
 
 
-def _history(history: Any, names: list[str]) -> pd.DataFrame:
+def _history(history: Any, names: list[str], x: xr.Dataset) -> pd.DataFrame:
+    """Return the history as a table, in the units of `x`."""
     if compat.is_container(history):
         history = restore(compat.groups_of(history))
     if isinstance(history, LinearModel):
@@ -94,7 +108,8 @@ def _history(history: Any, names: list[str]) -> pd.DataFrame:
         frame.index = calendar.regular(frame.index)
     if absent := [name for name in names if name not in frame.columns]:
         raise ValueError(f"history has no series {checks.listing(absent)}. Pass the VAR's data.")
-    return frame
+    past = in_measures_of(x, names, history, joining.read(frame, "history"))
+    return pd.DataFrame(past.values[0], past.index, past.series)
 
 
 def _on_calendar(dates: pd.Index, past: pd.Index) -> pd.Index:

@@ -1,0 +1,40 @@
+"""Forecasts and data by quarter or by year."""
+
+from typing import Any
+
+from pmbvar.analysis.conversion import convert
+from pmbvar.data import periods
+
+
+def aggregate(
+    x: Any, freq: str, *, history: Any = None, units: Any = None, how: Any = "mean"
+) -> Any:
+    """Average or sum over longer periods, draw by draw. Each series keeps its units.
+
+    A series in logs is averaged as a level: with y = log Y, the result is log(mean(Y)). Only whole
+    periods are returned, so one that the forecast ends in the middle of is left out.
+
+    Parameters
+    ----------
+    x : the result of `forecast` or `imputed`, or a table or VAR
+        Not a summary, since quantiles cannot be averaged.
+    freq : str
+        "M", "Q" or "Y" for calendar periods, or such as "Y-SEP" for years that end in September.
+    history : VAR, table or draws, optional
+        The data before `x`, which complete a period that is partly observed. If a value that is
+        needed is missing, pass the draws, so that each path is joined to its own imputed value.
+    units : {"log100", "log", "level", "rate"}, or a dict of them by series
+        Required: 100 x log, natural logs, plain levels or rates. The last two, and any series that
+        a dict leaves out, are averaged as they stand.
+    how : {"mean", "sum", "last", "geometric"}, or a dict of them by series
+        Of the levels. "geometric" is the mean of the logs. A dict's default is "mean".
+
+    Returns
+    -------
+    DataArray like `x` with periods for `time`, or a DataFrame for a table
+
+    Examples
+    --------
+    ``aggregate(forecast(draws, 8), "Y", history=draws, units={"gdp": "log100"})``
+    """
+    return convert(x, history, units, how, freq=periods.frequency(freq))

@@ -1,0 +1,157 @@
+"""Carrying out an aggregation and a growth rate on paths joined to their history."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from pmbvar.analysis import joining, measures, starting_rows
+from pmbvar.analysis.joining import Paths
+from pmbvar.analysis.measures import LOG_FACTORS, Conversion
+from pmbvar.core import checks
+from pmbvar.core.checks import Array
+from pmbvar.data import calendar, periods
+
+
+def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
+    """Return `x` aggregated or as growth rates. The `settings` are those of a `Conversion`."""
+    paths = joining.read(x, "x")
+    past = None if history is None else joining.read(history, "history")
+    earlier, sizes = measures.recorded(x)
+    names = paths.series, [*sizes, *(past.series if past else [])]
+    if units is None:
+        raise ValueError(
+            f"Say what the series measure, since it cannot be told from their values: "
+            f"units='log100' if all are 100 x log, or by name, as in "
+            f"units={{{paths.series[0]!r}: 'log100'}}. The choices are 'log100', 'log', 'level' "
+            f"and 'rate'. A series that is not named is taken as it stands, as a 'rate' is."
+        )
+    step = Conversion(
+        measures.by_name("units", units, measures.UNITS, "rate", *names),
+        measures.by_name("how", how, measures.RULES, "mean", *names),
+        **settings,
+    )
+    for name in paths.series:
+        if step.units[name] != "rate" and any(name in s.units and s.grows(name) for s in earlier):
+            raise ValueError(
+                f"Series {name!r} is a growth rate already. Start from its levels, with "
+                f"growth(freq=) for growth by quarter or year, or leave it out of units."
+            )
+    if past is not None:
+        past = in_measures_of(x, paths.series, history, past)
+    values, index = _converted(paths, past, step)
+    for name, empty in zip(paths.series, np.isnan(values).all(axis=(0, 1)), strict=True):
+        if empty:
+            raise ValueError(
+                f"Series {name!r} has too many gaps for any result. If it is given once a quarter, "
+                f"pass freq='Q' and how={{{name!r}: 'last'}}. Otherwise pass imputed(draws)."
+            )
+    result = paths.like("growth" if step.kind else "aggregate", values, index)
+    steps = [*earlier, step]
+    result.attrs[measures.RECORD] = measures.record(steps, sizes or _sizes(paths))
+    if isinstance(result, pd.DataFrame):
+        return result.iloc[:, 0].rename(x.name) if isinstance(x, pd.Series) else result
+    words = [measures.describe(steps, name) for name in paths.series]
+    result = result.assign_coords({measures.MEASURE: ("series", words)})
+    if isinstance(x, xr.DataArray) and starting_rows.MOVED in x.attrs:
+        result.attrs[starting_rows.MOVED] = 1
+    single = isinstance(x, xr.DataArray) and "series" not in x.dims
+    return result.squeeze("series") if single else result
+
+
+def in_measures_of(x: Any, series: list[str], history: Any, past: Paths) -> Paths:
+    """Return `past`, as read from `history`, with `series` converted as they were in `x`."""
+    ours, theirs = measures.measures_of(x, series), measures.measures_of(history, series)
+    if ours == theirs:
+        return past
+    steps, sizes = measures.recorded(x)
+    if any(theirs) or [measures.describe(steps, name) for name in series] != ours:
+        name, own, other = next(
+            row for row in zip(series, ours, theirs, strict=True) if row[1] != row[2]
+        )
+        raise ValueError(
+            f"Series {name!r} is {own or 'in the units of the data'} in x, but "
+            f"{other or 'in the units of the data'} in history. Convert both with the same call."
+        )
+    if absent := [name for name in series if name not in past.series]:
+        raise ValueError(f"history has no series {checks.listing(absent)}. Pass the VAR's data.")
+    values = past.observed().values[..., [past.series.index(name) for name in series]]
+    for j, name in enumerate(series):
+        if (units := steps[0].units[name]) != "rate":
+            size, seen = sizes[name], values[0, :, j]
+            if not (np.abs(seen - size) <= LOG_FACTORS.get(units, abs(size) / 2)).any():
+                raise ValueError(
+                    f"history is to be converted as x was, but {name!r} in it is nowhere near "
+                    f"the {size:.5g} that x had before. Pass the VAR, or data in its units."
+                )
+    past = Paths(values, past.index, series)
+    for step in steps:
+        past = Paths(*_converted(past, None, step), series)
+    return past
+
+
+def _sizes(paths: Paths) -> dict[str, float]:
+    """Return each series' first value, by which to recognise its history."""
+    first = pd.DataFrame(paths.values[0]).bfill().iloc[0]
+    return dict(zip(paths.series, first.tolist(), strict=True))
+
+
+def _converted(x: Paths, past: Paths | None, step: Conversion) -> tuple[Array, pd.Index]:
+    """Return the results for the whole periods that `x` touches, and those periods."""
+    dates = x.index if past is None else joining.joint_dates(x, past)
+    origin = len(dates) - len(x.index)
+    index, edges = dates, np.arange(len(dates) + 1)
+    if step.freq is not None:
+        index, edges = periods.whole_periods(dates, step.freq)
+    lag, power = int(step.kind is not None), 1
+    if step.kind in ("annualized", "yoy") and len(index):
+        year = periods.per_year(index, step.periods_per_year)
+        lag, power = (year, 1) if step.kind == "yoy" else (1, year)
+    first = int((edges[1:] <= origin).sum())
+    if past is not None and len(index) and (first < lag or edges[0] > origin):
+        raise ValueError(
+            f"history starts at {calendar.label(dates[0])}, too late for the first result. Pass "
+            f"more of it."
+        )
+    if (first := max(first, lag)) >= len(index):
+        span = f"{calendar.label(x.index[0])} to {calendar.label(x.index[-1])}"
+        raise ValueError(
+            f"x, from {span}, is too short: a result needs whole periods, and growth an earlier "
+            f"one too. Forecast more steps{', or pass history' * (past is None)}."
+        )
+    edges = edges[first - lag :]
+    row = int(edges[0])
+    values = x.values[:, row:] if past is None else joining.joined(x, past, dates, row)
+    result = np.empty((len(values), len(index) - first, len(x.series)))
+    for j, name in enumerate(x.series):
+        y, units = values[..., j], step.units[name]
+        if step.freq is not None:
+            y = _aggregated(y, edges - row, units, step.how[name], name)
+        if step.grows(name):
+            y = measures.logs(y, units, name)
+            change = power * (y[:, lag:] - y[:, :-lag])
+            result[..., j] = 100 * (np.expm1(change) if step.compound else change)
+        else:
+            result[..., j] = y[:, lag:]
+        gaps = np.flatnonzero(np.isnan(values[0, : max(origin - row, 0), j]))
+        if past is not None and len(gaps) and np.isnan(result[..., j]).any():
+            raise joining.missing_value(x, past, name, dates[row + gaps[-1]])
+    return result, index[first:]
+
+
+def _aggregated(y: Array, edges: Array, units: str, how: str, name: str) -> Array:
+    """Return one series (draws, dates) by period, in its own units."""
+    if how == "last":
+        return y[:, edges[1:] - 1]
+    counts = np.diff(edges) if how != "sum" else 1
+    if units not in LOG_FACTORS and how != "geometric":
+        return np.add.reduceat(y[:, : edges[-1]], edges[:-1], axis=1) / counts
+    logs = measures.logs(y, units, name)
+    parts = np.split(logs, edges, axis=1)[1:-1]
+    if how == "geometric":
+        logs = np.column_stack([part.mean(axis=1) for part in parts])
+    else:
+        logs = np.column_stack([logsumexp(part, axis=1) for part in parts]) - np.log(counts)
+    return logs * LOG_FACTORS[units] if units in LOG_FACTORS else np.exp(logs)

@@ -1,0 +1,49 @@
+"""The rows that a forecast started from, where some of them were imputed.
+
+Conditions move the imputed values at the end of the data, so the draws no longer say where such a
+forecast began. The forecast keeps those rows in its `encoding`, which survives selection and stays
+out of tables, merges and files. An attribute says that they were moved, in case they get lost.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from pmbvar.analysis.fitted import Fitted
+from pmbvar.core.checks import Array
+
+MOVED = "moved_imputed_values"
+KEY = "pmbvar_starting_rows"
+
+
+@dataclass(frozen=True, eq=False)
+class StartingRows:
+    """The last p rows as `imputed` and as `used`, and the `first_step` that followed from them.
+
+    `stale` (dates, n) marks earlier missing cells that conditions bear on, but did not move.
+    """
+
+    imputed: xr.DataArray
+    used: xr.DataArray
+    first_step: xr.DataArray
+    stale: Array
+
+
+def with_starting_rows(paths: xr.DataArray, fitted: Fitted, start: Array) -> xr.DataArray:
+    """Return the forecast `paths`, carrying its `start` (draws, p, n) if any of it was imputed."""
+    var, p = fitted.var, fitted.var.lags
+    missing = np.isnan(var.values)
+    if not missing[-p:].any():
+        return paths
+    imputed, stale = fitted.data(len(var.index) - p), np.zeros_like(missing)
+    if not np.array_equal(imputed, start):
+        paths.attrs[MOVED] = 1
+        # Only p complete rows in a run make the cells before them independent of those after.
+        rows = np.flatnonzero(missing.any(axis=1))
+        linked = rows[np.flatnonzero(np.diff(rows, prepend=-p - 1) > p)[-1]]
+        stale[linked:-p] = missing[linked:-p]
+    coords = {"time": var.index[-p:], "series": list(var.series)}
+    before, after = (fitted.labelled("start", np.array(x), coords) for x in (imputed, start))
+    paths.encoding[KEY] = StartingRows(before, after, paths.isel(time=[0]).copy(), stale)
+    return paths
