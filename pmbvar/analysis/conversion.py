@@ -40,10 +40,10 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
                 f"growth(freq=) for growth by quarter or year, or leave it out of units."
             )
     if past is not None:
-        past = in_measures_of(x, paths.series, history, past)
+        past = in_measures_of(x, _sizes(paths), history, past)
     values, index = _converted(paths, past, step)
-    for name, empty in zip(paths.series, np.isnan(values).all(axis=(0, 1)), strict=True):
-        if empty:
+    for j, name in enumerate(paths.series):
+        if np.isnan(values[..., j]).all():
             raise ValueError(
                 f"Series {name!r} has too many gaps for any result. If it is given once a quarter, "
                 f"pass freq='Q' and how={{{name!r}: 'last'}}. Otherwise pass imputed(draws)."
@@ -61,40 +61,62 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
     return result.squeeze("series") if single else result
 
 
-def in_measures_of(x: Any, series: list[str], history: Any, past: Paths) -> Paths:
-    """Return `past`, as read from `history`, with `series` converted as they were in `x`."""
+def in_measures_of(x: Any, firsts: dict[str, float], history: Any, past: Paths) -> Paths:
+    """Return `past`, as read from `history`, converted as `x` was.
+
+    `firsts` has the series that are wanted, each with its first value in `x`.
+    """
+    series = list(firsts)
     ours, theirs = measures.measures_of(x, series), measures.measures_of(history, series)
     if ours == theirs:
         return past
-    steps, sizes = measures.recorded(x)
-    if any(theirs) or [measures.describe(steps, name) for name in series] != ours:
-        name, own, other = next(
-            row for row in zip(series, ours, theirs, strict=True) if row[1] != row[2]
-        )
-        raise ValueError(
-            f"Series {name!r} is {own or 'in the units of the data'} in x, but "
-            f"{other or 'in the units of the data'} in history. Convert both with the same call."
-        )
     if absent := [name for name in series if name not in past.series]:
         raise ValueError(f"history has no series {checks.listing(absent)}. Pass the VAR's data.")
+    steps, sizes = measures.recorded(x)
     values = past.observed().values[..., [past.series.index(name) for name in series]]
-    for j, name in enumerate(series):
-        if (units := steps[0].units[name]) != "rate":
-            size, seen = sizes[name], values[0, :, j]
-            if not (np.abs(seen - size) <= LOG_FACTORS.get(units, abs(size) / 2)).any():
-                raise ValueError(
-                    f"history is to be converted as x was, but {name!r} in it is nowhere near "
-                    f"the {size:.5g} that x had before. Pass the VAR, or data in its units."
-                )
-    past = Paths(values, past.index, series)
+    for j, (name, own, other) in enumerate(zip(series, ours, theirs, strict=True)):
+        size, seen = sizes.get(name, firsts[name]), values[0, :, j]
+        repeatable = measures.describe(steps, name) == own and (not steps or name in sizes)
+        if not repeatable or not _may_be_data(history, name, seen, size, steps):
+            raise ValueError(
+                f"Series {name!r} is {own or 'in the units of the data'} in x, but "
+                f"{other or 'in the units of the data'} in history. Pass the VAR as history, or "
+                f"convert both with the same call."
+            )
+        units = steps[0].units[name] if steps else "rate"
+        near = np.abs(seen - size) <= LOG_FACTORS.get(units, abs(size) / 2)
+        if units != "rate" and not near.any():
+            raise ValueError(
+                f"history is to be converted as x was, but {name!r} in it is nowhere near the "
+                f"{size:.5g} that x had before. Pass the VAR, or data in its units."
+            )
     for step in steps:
-        past = Paths(*_converted(past, None, step), series)
+        past = Paths(*_converted(Paths(values, past.index, series), None, step), series)
+        values = past.values
     return past
+
+
+def _may_be_data(
+    history: Any, name: str, seen: Array, size: float, steps: list[Conversion]
+) -> bool:
+    """Tell whether a history, converted or not, can be what the VAR was fitted to.
+
+    It has the values `seen`, and the forecast began at `size` before it went through `steps`.
+    """
+    own, sizes = measures.recorded(history)
+    if name not in sizes:
+        return not any(measures.measures_of(history, [name]))
+    if any(step.grows(name) for step in own):
+        return bool(abs(size - np.nanmedian(seen)) < abs(size - sizes[name]))
+    if not steps or steps[0].freq is None or steps[0].freq != own[-1].freq:
+        return True
+    return steps[0].how[name] == own[-1].how[name]
 
 
 def _sizes(paths: Paths) -> dict[str, float]:
     """Return each series' first value, by which to recognise its history."""
-    first = pd.DataFrame(paths.values[0]).bfill().iloc[0]
+    rows = np.isnan(paths.values[0]).argmin(axis=0)
+    first = np.median(paths.values[:, rows, np.arange(len(rows))], axis=0)
     return dict(zip(paths.series, first.tolist(), strict=True))
 
 

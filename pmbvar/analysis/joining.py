@@ -41,8 +41,8 @@ class Paths:
         if self.given is None:
             return pd.DataFrame(values[0], index, self.series)
         sample = self.given.isel(time=0, series=0, drop=True)
-        coords = {dim: np.arange(size) for dim, size in sample.sizes.items()}
-        coords |= {"time": index, "series": self.series}  # type: ignore[dict-item]
+        coords: dict[str, Any] = {str(dim): np.arange(n) for dim, n in sample.sizes.items()}
+        coords |= {"time": index, "series": self.series}
         result = container.labelled(name, values.reshape(sample.shape + values.shape[1:]), coords)
         return result.drop_vars(list(sample.dims)).assign_coords(sample.coords)
 

@@ -16,6 +16,13 @@ PRIORS = {
     "recursive-minnesota": "RecursiveMinnesota",
 }
 
+
+class DefaultName(str):
+    """A name that the user did not type."""
+
+
+DEFAULT_PRIOR = DefaultName("minnesota")
+
 # Arguments of read_data, each with the flag of the same name.
 READER: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME", "help": "a workbook's sheet"},
@@ -39,6 +46,7 @@ _EXAMPLES = {
         "fit macro.csv --lags 4",
         "fit fred.xlsx --columns GDPC1 CPIAUCSL FEDFUNDS --log100 GDPC1 CPIAUCSL --to 2019Q4",
         "fit macro.csv --prior dummy --set tightness=0.1 sum_of_coefficients=1 own_lag.rate=0.9",
+        "fit macro.csv --log100 gdp prices --volatility",
         "fit fiscal.csv --restrict L1.debt=0.99 const=0 --equation debt --sampler nuts",
     ],
     "validate": ["validate", "validate macro.csv --prior minnesota weak --lags 2"],
@@ -72,13 +80,18 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit a BVAR to a data file, and write draws, tables and plots")
     fit.add_argument("file", type=Path, metavar="FILE", help="CSV, Excel, Stata, Parquet, MATLAB")
-    _add_model(fit, default="minnesota", help="%(choices)s (default: minnesota)")
+    _add_model(fit, default=DEFAULT_PRIOR, help="%(choices)s (default: minnesota)")
     add = fit.add_argument_group("results").add_argument
     add("--sampler", choices=["exact", "nuts"], default="exact", help="(default: exact)")
     add("--stable", action="store_true", help="keep stable draws only; for the exact sampler")
     add("--horizon", type=int, default=20, metavar="N", help="of the responses (default: 20)")
     add("--steps", type=int, default=8, metavar="N", help="of the forecast (default: 8)")
     add("--shocks", **_SERIES, help="Cholesky shocks, in the order of --columns (default: all)")
+    add(
+        "--units",
+        **_PAIRS,
+        help="for growth rates of series used as read: gdp=log100, log or level",
+    )
     _add_output(fit, "FILE-bvar")
 
     validate = command("validate", "run NUTS and the closed form, and exit with 1 if they differ")
@@ -144,6 +157,18 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add("--draws", type=int, default=1000, metavar="N", help="per chain (default: 1000)")
     add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
     add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+
+    add = command.add_argument_group("errors (default: normal, of constant variance)").add_argument
+    add(
+        "--volatility",
+        nargs="?",
+        const="series",
+        choices=["series", "common"],
+        help="stochastic volatility, by series unless common; recommended for forecasting",
+    )
+    add("--tails", choices=["student", "normal"], help="(default: student with --volatility)")
+    add("--nu", type=float, metavar="DF", help="Student-t errors with these degrees of freedom")
+    add("--pandemic", metavar="DATE", help="estimate larger errors from this date on, as 2020Q1")
 
     add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
     for name, options in READER.items():

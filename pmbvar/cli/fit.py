@@ -3,11 +3,10 @@
 import argparse
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 import pmbvar as bv
-from pmbvar.cli import output, specification
+from pmbvar.cli import growth_tables, output, specification
 from pmbvar.cli.output import say
 from pmbvar.core import checks, compat, memory
 
@@ -19,6 +18,8 @@ _FILES = [
     "responses.png",
     "forecast.png",
     "summary.txt",
+    *growth_tables.FILES,
+    "volatility.png",
 ]
 _MOST_SERIES, _MOST_PANELS = 20, 64
 
@@ -32,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.default_output = f"{arguments.file.stem}-bvar"
     folder = output.choose_folder(arguments, _FILES)
     var = specification.model_of(arguments)
+    units = specification.units_of(arguments, var.series)
     prior = specification.prior_of(arguments.prior, arguments, var)
     shocks = specification.chosen("--shocks", arguments.shocks, var.series) or list(var.series)
     count, n = arguments.draws * arguments.chains, len(var.series)
@@ -49,12 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
     responses = xr.concat(
         [bv.summarize(bv.irf(identified, horizon, shocks=[shock])) for shock in shocks], "shock"
     )
-    paths = bv.summarize(bv.forecast(draws, steps, random_seed=arguments.seed))
+    simulated = bv.forecast(draws, steps, random_seed=arguments.seed)
+    paths = bv.summarize(simulated)
+    rates, rates_text = growth_tables.summaries(simulated, draws, var, units)
     coefficients = bv.summarize(draws.posterior["B"])
     summary = (
         f"{_sampling(draws, arguments)}\n"
         f"Shocks: one standard deviation, Cholesky in the order {', '.join(var.series)}\n\n"
-        f"Median forecast\n{output.table(paths['median'].to_pandas())}\n"
+        f"Median forecast\n{output.table(paths['median'].to_pandas())}\n{rates_text}"
     )
     say(summary)
 
@@ -70,14 +74,18 @@ def run(arguments: argparse.Namespace) -> int:
             ("forecast", paths, ["series", "time"]),
             ("coefficients", coefficients, ["equation", "regressor"]),
         ):
-            output.write_csv(_tidy(result, dims), scratch / f"{name}.csv")
+            output.write_csv(output.tidy(result, dims), scratch / f"{name}.csv")
         figure = bv.plot_irf(responses, shocks=shown, responses=series)
         output.save_figure(figure, scratch / "responses.png")
         figure = bv.plot_forecast(paths, history=var, series=series)
         output.save_figure(figure, scratch / "forecast.png")
+        growth_tables.write(rates, var, _MOST_SERIES, scratch)
+        if arguments.volatility or arguments.pandemic:
+            output.save_figure(bv.plot_volatility(draws, series=series), scratch / "volatility.png")
         text = f"{arguments.line}\n\n{posterior}\n\n{summary}"
         (scratch / "summary.txt").write_text(text, encoding="utf-8")
-    say(f"Wrote {', '.join(_FILES)} to {folder.resolve()}")
+    written = [name for name in _FILES if (folder / name).exists()]
+    say(f"Wrote {', '.join(written)} to {folder.resolve()}")
     return 0
 
 
@@ -102,13 +110,3 @@ def _sampling(draws: compat.Draws, arguments: argparse.Namespace) -> str:
         facts.append(f"{attrs['acceptance_rate']:.1%} of those proposed were stable")
     size = f"{arguments.chains} x {arguments.draws} draws"
     return ", ".join([f"{size} by the {arguments.sampler} sampler, seed {arguments.seed}", *facts])
-
-
-def _tidy(summary: xr.Dataset, dims: list[str]) -> pd.DataFrame:
-    """Return a row for each element, with columns such as lower_68 for the bands."""
-    bands = {
-        f"{end}_{100 * prob:g}": summary[end].sel(prob=prob, drop=True)
-        for prob in summary["prob"].values
-        for end in ("lower", "upper")
-    }
-    return summary[["mean", "median"]].assign(bands).to_dataframe(dims)

@@ -82,3 +82,14 @@ def save_figure(figure: Any, path: Path) -> None:
 
     figure.savefig(path, dpi=150)
     plt.close(figure)
+
+
+def tidy(summary: Any, dims: list[str]) -> Any:
+    """Return a row for each element, with columns such as lower_68 for the bands."""
+    bands = {
+        f"{end}_{100 * prob:g}": summary[end].sel(prob=prob, drop=True)
+        for prob in summary["prob"].values
+        for end in ("lower", "upper")
+    }
+    rows = summary[["mean", "median"]].assign(bands).to_dataframe(dims)
+    return rows[["mean", "median", *bands, *["measure"] * ("measure" in rows)]]

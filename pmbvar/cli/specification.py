@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 import pmbvar as bv
-from pmbvar.cli.arguments import PRIORS, READER
+from pmbvar.analysis.measures import UNITS
+from pmbvar.cli import error_flags
+from pmbvar.cli.arguments import PRIORS, READER, DefaultName
 from pmbvar.cli.output import say
 from pmbvar.core import checks
 from pmbvar.data import calendar, differences
@@ -112,8 +114,22 @@ def _transformed(
     return frame.loc[frame.first_valid_index() : frame.last_valid_index()], notes
 
 
+def units_of(arguments: argparse.Namespace, series: Collection[str]) -> dict[str, str]:
+    """Return the units of the series whose forecasts are to be shown as growth rates."""
+    units = {
+        x: flag for flag in ("log", "log100") for x in _split(getattr(arguments, flag), series)
+    }
+    for name, stated in _pairs("--units", arguments.units).items():
+        checks.positions("--units", name, list(series))
+        if name in units:
+            raise ValueError(f"--{units[name]} already gives the units of {name!r}. Omit --units.")
+        units[name] = checks.choice(f"--units {name}", stated, UNITS)
+    differenced = _split(arguments.diff, series)
+    return {name: x for name, x in units.items() if x != "rate" and name not in differenced}
+
+
 def prior_of(name: str, arguments: argparse.Namespace, var: Any) -> Any:
-    """Return the named prior, with the settings and restrictions of the command line."""
+    """Return the named prior, with the settings, restrictions and errors of the command line."""
     kind = getattr(bv, PRIORS[name])
     known = [field.name for field in dataclasses.fields(kind)]
     settings: dict[str, Any] = {}
@@ -130,7 +146,8 @@ def prior_of(name: str, arguments: argparse.Namespace, var: Any) -> Any:
         settings[setting] = settings.get(setting, {}) | {series: value} if series else value
     try:
         prior = _restricted(kind(**settings), arguments, var)
-        return _estimated(prior, arguments.estimate, settings) if arguments.estimate else prior
+        prior = _estimated(prior, arguments.estimate, settings) if arguments.estimate else prior
+        return error_flags.wrapped(prior, arguments, named=not isinstance(name, DefaultName))
     except TypeError as error:
         raise ValueError(str(error)) from None
 

@@ -4,8 +4,8 @@ import argparse
 
 import pmbvar as bv
 from pmbvar import templates
-from pmbvar.cli import specification
-from pmbvar.cli.arguments import PRIORS
+from pmbvar.cli import error_flags, specification
+from pmbvar.cli.arguments import DEFAULT_PRIOR, PRIORS
 from pmbvar.cli.output import say
 
 
@@ -14,9 +14,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.set and not arguments.prior:
         raise ValueError("--set needs --prior, because the priors have different settings.")
     var = specification.model_of(arguments)
-    names = arguments.prior or list(PRIORS)[:4]
+    other_errors = error_flags.given(arguments)
+    names = arguments.prior or ([DEFAULT_PRIOR] if other_errors else list(PRIORS)[:4])
     priors = [specification.prior_of(name, arguments, var) for name in names]
-    if not arguments.prior and not isinstance(priors[0], bv.Constrained):
+    if not (arguments.prior or other_errors) and not isinstance(priors[0], bv.Constrained):
         priors.append(bv.Constrained(priors[0], {f"L{var.lags}.{var.series[-1]}": 0}))
     posteriors = [prior.posterior(var) for prior in priors]
 
@@ -35,8 +36,12 @@ def run(arguments: argparse.Namespace) -> int:
             mcmc = bv.sample(
                 model, arguments.draws, chains=arguments.chains, random_seed=arguments.seed
             )
-            reports += [bv.check_density(model, exact), bv.validate(mcmc, exact)]
-            say(*reports[-2:], sep="\n\n", end="\n\n")
+            if arguments.volatility == "series":
+                say("check_density is skipped: this posterior has no density in closed form.\n")
+            checked = [] if arguments.volatility == "series" else [bv.check_density(model, exact)]
+            checked.append(bv.validate(mcmc, exact))
+            reports += checked
+            say(*checked, sep="\n\n", end="\n\n")
         if problems := [problem for report in reports for problem in report.problems]:
             failed.append(f"{prior!r}: {problems[0]}")
     say(f"{len(priors) - len(failed)} of {len(priors)} priors passed")

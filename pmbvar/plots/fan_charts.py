@@ -108,7 +108,8 @@ def _history(history: Any, names: list[str], x: xr.Dataset) -> pd.DataFrame:
         frame.index = calendar.regular(frame.index)
     if absent := [name for name in names if name not in frame.columns]:
         raise ValueError(f"history has no series {checks.listing(absent)}. Pass the VAR's data.")
-    past = in_measures_of(x, names, history, joining.read(frame, "history"))
+    firsts = dict(zip(names, x["median"].isel(time=0).values.tolist(), strict=True))
+    past = in_measures_of(x, firsts, history, joining.read(frame, "history"))
     return pd.DataFrame(past.values[0], past.index, past.series)
 
 

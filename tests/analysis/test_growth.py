@@ -184,3 +184,14 @@ def test_fan_charts_draw_the_history_in_the_same_units(three, var, draws, paths)
     ]:
         with pytest.raises(ValueError, match=message):
             bv.plot_forecast(x, history=history)
+
+
+def test_a_converted_table_can_be_the_data_of_a_var(three):
+    years, rates = bv.aggregate(three, "Y", units=UNITS), bv.growth(three, units=UNITS)
+    for data in (rates, years):
+        draws = bv.Minnesota().posterior(bv.VAR(data, 1)).sample(5, random_seed=1)
+        paths = bv.forecast(draws, 2, random_seed=1)
+        line = bv.plot_forecast(paths, history=data, last=3).axes[0].lines[0]
+        assert_allclose(line.get_ydata(), data["gdp"].iloc[-3:])
+    found = bv.growth(paths, years, units=UNITS, compound=False)
+    assert_allclose(found[..., 0, 0], paths[..., 0, 0] - years["gdp"].iloc[-1])
