@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_info
 
-from benchmarks import exact, gibbs, nuts, scale, startup
+from benchmarks import exact, gibbs, nuts, scale, startup, volatility
 from pmbvar.core.chunks import thread_count
 
 _PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts}
@@ -31,7 +31,9 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="*", choices=_PARTS, default=list(_PARTS))
     parser.add_argument(
-        "--data", type=Path, help="a folder with jk2020.csv, to time Gibbs sampling"
+        "--data",
+        type=Path,
+        help="a folder with jk2020.csv and us_quarterly.csv, for Gibbs sampling",
     )
     arguments = parser.parse_args()
     packages = ", ".join(f"{x} {version(x)}" for x in ("impulso", "numpy", "pymc", "nutpie"))
@@ -44,6 +46,7 @@ def main() -> None:
         _show(_PARTS[part].measure())
     if arguments.data:
         _show({"gibbs": gibbs.measure(arguments.data)})
+        _show(volatility.measure(arguments.data))
 
 
 if __name__ == "__main__":

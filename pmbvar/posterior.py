@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
@@ -102,9 +102,9 @@ class Posterior(Described):
         self.series = var.series if var else tuple(f"y{i + 1}" for i in range(shape[1]))
 
     @property
-    def var(self) -> LinearModel | None:
-        """The data that the posterior was fitted to."""
-        return self._source.var
+    def var(self) -> LinearModel:
+        """The data that the posterior was fitted to. An `NIWPosterior` without any has None."""
+        return cast(LinearModel, self._source.var)
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -10,10 +10,30 @@ from pathlib import Path
 
 import matplotlib
 
-from validation import calibration, nuts, planted, precision, published, record, software, surprises
+from validation import (
+    calibration,
+    forecasts,
+    nuts,
+    planted,
+    precision,
+    published,
+    record,
+    software,
+    surprises,
+)
 from validation.tools import Settings
 
-_STUDIES = [nuts, calibration, record, planted, precision, software, published, surprises]
+_STUDIES = [
+    nuts,
+    calibration,
+    record,
+    planted,
+    precision,
+    software,
+    published,
+    surprises,
+    forecasts,
+]
 _NAMES = {study.__name__.rpartition(".")[2]: study for study in _STUDIES}
 _PART = re.compile(r"<!-- (\w+): (\w+) -->\n\n(.*?)(?=\n<!-- |\Z)", re.DOTALL)
 _DOCS = Path(__file__).parent.parent / "docs"

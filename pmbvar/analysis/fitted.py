@@ -41,7 +41,7 @@ class Fitted:
         checks.positions("group", group, list(groups))
         var = require_autoregression(restore(groups), purpose)
         parameters = groups[group]
-        if not {"chain", "draw"} & {*parameters.dims} and "draw" not in parameters.coords:
+        if "draw" not in parameters.dims and "draw" not in parameters.coords:
             parameters = parameters.assign_attrs({_AVERAGED: 1})  # an average of draws
         # Selecting one chain or draw drops its dimension.
         for dim in ("draw", "chain"):
@@ -64,7 +64,7 @@ class Fitted:
         attrs = self.parameters.attrs
         seeded = "random_seed" in attrs or "random_state" in attrs
         estimated = attrs.get("inference_library") == "pmbvar" and not seeded
-        return self.shape == (1, 1) and (estimated or _AVERAGED in attrs)
+        return self.shape[1] == 1 and (estimated or _AVERAGED in attrs)
 
     def _labels(self, dim: str) -> Array:
         variables = self.parameters.variables

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.dated import cholesky_weights, is_recursive
 from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.explosive import warn_if_means_distorted
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.impact import impact_of
 from pmbvar.analysis.responses import Names
-from pmbvar.core import checks, compat, memory
+from pmbvar.core import checks, compat, memory, notices
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import propagate
@@ -33,6 +34,13 @@ class _History:
             )
         self.impact, self.names = impact_of(fitted)
         self.fitted, self.first = fitted, first
+        self.errors = errors_of(fitted)
+        if self.errors.any_reference and not is_recursive(fitted, self.impact):
+            notices.warn(
+                "Each series has its own volatility, so these shocks are uncorrelated only at the "
+                "covariance that identified them, and not at every date. Only Cholesky shocks in "
+                "the order of the data keep their meaning throughout."
+            )
         self.partial = len(self.names) < len(var.series)
         self.time, self.lags = index[first:].rename("time"), var.lag_matrices(self.B)
         data = fitted.data(first - self.p)
@@ -89,7 +97,10 @@ def structural_shocks(
     time = history.time
     if checks.flag("standardize", standardize):
         used = np.isfinite(fitted.var.error_scales)
-        result, time = (result / errors_of(fitted).past())[:, used], time[used]
+        variances = np.square(history.errors.past())
+        if variances.shape[-1] > 1:
+            variances = variances @ cholesky_weights(fitted, history.impact)
+        result, time = (result / np.sqrt(variances))[:, used], time[used]
     return fitted.labelled("shocks", result, {"time": time, "shock": history.names})
 
 

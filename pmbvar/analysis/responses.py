@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.dated import DATE, impact_at, scales_at
 from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.impact import impact_of
@@ -25,6 +26,7 @@ def irf(
     responses: Names = None,
     unit: bool | str | float | Mapping[str, float] = False,
     cumulative: Names | bool = False,
+    date: Any = None,
     group: str | None = None,
 ) -> xr.DataArray:
     """Return the responses Theta_h = A_1 Theta_(h-1) + ... + A_p Theta_(h-p), Theta_0 = impact.
@@ -43,6 +45,9 @@ def irf(
         the same for the series named.
     cumulative : bool, str or list of str
         The series whose responses are summed over horizons: growth rates become levels.
+    date : date, optional
+        Where volatility changes, the date at which shocks are of one standard deviation. By
+        default they have their typical size, which is that of Sigma.
     group : str, optional
         By default the posterior, or the prior if there is no posterior.
 
@@ -58,7 +63,7 @@ def irf(
     horizon = checks.integer("horizon", horizon, 0)
     fitted = Fitted.read(draws, group, "irf")
     series = fitted.var.series
-    impact, names = impact_of(fitted)
+    impact, names, label = _impact(fitted, date)
     columns = checks.positions("shocks", shocks, names)
     rows = checks.positions("responses", responses, series)
     impact, names = impact[:, :, columns], [names[j] for j in columns]
@@ -73,8 +78,10 @@ def irf(
         "response": [series[i] for i in rows],
         "shock": names,
     }
-    label = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
-    return fitted.labelled("irf", values, coords).assign_attrs(shock_size=label)
+    how = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
+    return fitted.labelled("irf", values, coords).assign_attrs(
+        shock_size=how + label * (size is None)
+    )
 
 
 def fevd(
@@ -82,6 +89,7 @@ def fevd(
     horizon: int,
     *,
     cumulative: Names | bool = False,
+    date: Any = None,
     group: str | None = None,
 ) -> xr.DataArray:
     """Return each shock's share of the h-step forecast error variance, for h = 1 to `horizon`.
@@ -96,9 +104,12 @@ def fevd(
     horizon = checks.integer("horizon", horizon, 1)
     fitted = Fitted.read(draws, group, "fevd")
     series = fitted.var.series
-    impact, names = impact_of(fitted)
+    impact, names, _ = _impact(fitted, date)
     if partial := len(names) < len(series):  # the Cholesky shocks then give the forecast variance
-        impact = np.concatenate([impact, cholesky(fitted.Sigma)], axis=-1)
+        whole = cholesky(fitted.Sigma)
+        if date is not None and DATE not in fitted.parameters.attrs:
+            whole = whole * scales_at(fitted, date)[0][:, None]
+        impact = np.concatenate([impact, whole], axis=-1)
     rows = list(range(len(series)))
     shares = response_paths(fitted, impact, horizon, rows, summed_series(cumulative, series))
     warn_if_responses_distorted(fitted.var.lag_matrices(fitted.B), shares)
@@ -113,6 +124,15 @@ def fevd(
     for_chunks(work, len(shares), shares[0].size)
     coords = {"horizon": np.arange(1, horizon + 1), "response": list(series), "shock": names}
     return fitted.labelled("fevd", shares[..., : len(names)].copy() if partial else shares, coords)
+
+
+def _impact(fitted: Fitted, date: Any) -> tuple[Array, list[str], str]:
+    """Return the impact at `date`, the shocks' names, and the words that say when."""
+    impact, names = impact_of(fitted)
+    label = fitted.parameters.attrs.get(DATE)
+    if date is not None:
+        impact, label = impact_at(fitted, impact, date)
+    return impact, names, f" at {label}" * (label is not None)
 
 
 def response_paths(

@@ -13,7 +13,7 @@ from pmbvar.data import calendar, container
 from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
 from pmbvar.evaluation.origins import Origin, Outcome, run_all
-from pmbvar.priors.base import require_prior
+from pmbvar.priors.base import Prior, require_prior
 
 
 def backtest(
@@ -77,7 +77,6 @@ def backtest(
     var, priors = require_autoregression(var, "backtest"), _named(prior)
     steps, probs = checks.integer("steps", steps, 1), probabilities(prob)
     settings = (
-        priors,
         checks.integer("draws", draws, 10),
         probs,
         checks.flag("stable", stable),
@@ -108,7 +107,8 @@ def backtest(
         terms = var.terms(row + 1, row + 1 + steps, None if exog is None else exog[ahead])
         _require_estimable(past, terms[ahead < end])
         seed = np.random.SeedSequence(entropy, spawn_key=(row,))
-        origins.append(Origin(past, terms, data[ahead], *settings, seed))
+        held = {k: x.as_of(past, var) if isinstance(x, Prior) else x for k, x in priors.items()}
+        origins.append(Origin(past, terms, data[ahead], held, *settings, seed))
     with progress.bar("Backtest", len(origins), progressbar) as advance:
         outcomes = run_all(origins, executor, advance)
     _repeat_warnings(origins, outcomes)

@@ -1,6 +1,6 @@
 """Choosing the number of lags by the marginal likelihood."""
 
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,17 @@ from pmbvar.priors.base import Prior, require_prior
 _DRAWS = 4000
 
 
-def compare_lags(data: Any, prior: Prior, max_lags: int, **options: Any) -> pd.DataFrame:
+class _Options(TypedDict, total=False):
+    constant: bool
+    trend: bool
+    exog: Any
+    volatility: Any
+    exclude: Any
+
+
+def compare_lags(
+    data: Any, prior: Prior, max_lags: int, **options: Unpack[_Options]
+) -> pd.DataFrame:
     """Compare VARs with 1 to `max_lags` lags, all explaining the same observations.
 
     Marginal likelihoods of different samples cannot be compared, so every model's sample starts
@@ -40,6 +50,8 @@ def compare_lags(data: Any, prior: Prior, max_lags: int, **options: Any) -> pd.D
     """
     max_lags = checks.integer("max_lags", max_lags, 1)
     require_prior(prior)
+    if options:
+        checks.positions("The list of options", list(options), list(_Options.__annotations__))
     longest = VAR(data, max_lags, **options)
     whole = np.flatnonzero(~np.isnan(longest.values).any(axis=1))
     end = int(whole[-1]) + 1 if len(whole) and whole[-1] >= max_lags else len(longest.index)

@@ -1,13 +1,19 @@
 """`identify`: a scheme applied to draws."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from pmbvar.analysis.fitted import Fitted
+from pmbvar.analysis.dated import DATE, scales_at
+from pmbvar.analysis.errors import errors_of
+from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.impact import reproduces
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
+from pmbvar.core.linalg import gram
+from pmbvar.data.container import SIGMA_DIMS
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attribute of draws that an identification has resampled.
@@ -15,7 +21,12 @@ RESAMPLED = "distinct_draws"
 
 
 def identify(
-    draws: compat.Draws, scheme: Scheme, *, random_seed: Seed = None, group: str | None = None
+    draws: compat.Draws,
+    scheme: Scheme,
+    *,
+    date: Any = None,
+    random_seed: Seed = None,
+    group: str | None = None,
 ) -> compat.Draws:
     """Return a copy of `draws` that also holds `impact` (chain, draw, equation, shock).
 
@@ -26,6 +37,9 @@ def identify(
     draws : the result of ``posterior.sample()``, ``sample(model)`` or ``pm.sample()``
     scheme : Scheme
         Such as Cholesky(), LongRun() or SignRestrictions(...), or one of your own.
+    date : date, optional
+        Where each series has its own volatility, identify the shocks from that date's covariance.
+        The result's Sigma is then that date's, and its forecasts are unchanged.
     random_seed : int or Generator, optional
         For a scheme that draws random numbers, as SignRestrictions does for its rotations.
     group : str, optional
@@ -40,6 +54,8 @@ def identify(
             "These draws are already conditional on sign restrictions, which a second "
             "identification would inherit. Pass the original draws."
         )
+    if date is not None:
+        fitted = _at(fitted, date)
     name = f"{type(scheme).__name__}.identify"
     found = _as_identified(scheme.identify(ReducedForm(fitted), rng), name)
     if found.source is not None:
@@ -51,6 +67,20 @@ def identify(
     parameters = parameters.assign(impact=fitted.labelled("impact", found.impact, coords))
     parameters = parameters.assign_attrs(identification=repr(scheme), **found.attrs)
     return compat.container(fitted.groups | {fitted.group: parameters})
+
+
+def _at(fitted: Fitted, date: Any) -> Fitted:
+    """Return the draws with that date's covariance for Sigma."""
+    scales, label = scales_at(fitted, date)
+    if not errors_of(fitted).any_reference:
+        raise ValueError(
+            "Under this model a date changes the size of the shocks and not their shape. Identify "
+            "without it, and pass date to irf."
+        )
+    labels = {dim: list(fitted.var.series) for dim in SIGMA_DIMS}
+    Sigma = fitted.labelled("Sigma", gram(cholesky(fitted.Sigma) * scales[:, None]), labels)
+    parameters = fitted.parameters.assign(Sigma=Sigma).assign_attrs({DATE: label})
+    return replace(fitted, parameters=parameters)
 
 
 def _as_identified(found: Mapping[str, Array] | Identified, name: str) -> Identified:

@@ -19,6 +19,7 @@ from pmbvar.exact import recursive_form
 from pmbvar.exact.recursive_form import Beliefs, RecursivePosterior
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
+from pmbvar.priors.outliers import warn_if_dominated
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -51,6 +52,7 @@ class RecursivePrior(Prior):
         That B is also the posterior mean. The path starts at the first date with a posterior.
         Under a proper prior it also holds the log marginal likelihood so far.
         """
+        warn_if_dominated(require_model(var))
         return recursive_form.path(self._checked_beliefs(var), var)
 
     def add_parameters(

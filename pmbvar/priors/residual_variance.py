@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pmbvar.core.checks import Array
 from pmbvar.core.linalg import first_dependency, triangular_root
 from pmbvar.data.var import Autoregression
 
@@ -11,6 +12,29 @@ def residual_variance(var: Autoregression, i: int, order: int) -> float:
 
     It is fitted to the VAR's own T observations, and divides by T - order - 1.
     """
+    windows = _windows(var, i, order)
+    return float(triangular_root(windows)[-1, -1] ** 2 / (len(windows) - order - 1))
+
+
+def robust_variance(var: Autoregression, i: int, order: int) -> float:
+    """Return the square of 1.48 times the median absolute residual of that autoregression.
+
+    For normal errors that is their variance, and a few wild dates hardly move it. The fit gives
+    less weight to large residuals, and to the rows that have them as lags.
+    """
+    windows = _windows(var, i, order)
+    X, y, weights = windows[:, :-1], windows[:, -1], np.ones(len(windows))
+    for _ in range(8):
+        sizes = np.abs(y - X @ np.linalg.lstsq(X * weights[:, None], y * weights)[0])
+        # A series that mostly stands still, as rates did at zero, is measured by its moves.
+        sd = max(1.48 * np.median(sizes), 0.3 * np.quantile(sizes, 0.9), 1e-3 * sizes.max())
+        spans = np.lib.stride_tricks.sliding_window_view(np.pad(sizes, (order, 0)), order + 1)
+        weights = 4 * sd / np.maximum(spans.max(axis=1), 4 * sd)
+    return float(sd**2 * len(y) / (len(y) - order - 1))
+
+
+def _windows(var: Autoregression, i: int, order: int) -> Array:
+    """Return the weighted rows [1, lags, value] of the autoregression, which must be estimable."""
     name = var.series[i]
     values = var.values[var.lags - order :, i]
     windows = np.lib.stride_tricks.sliding_window_view(values, order + 1)
@@ -28,11 +52,10 @@ def residual_variance(var: Autoregression, i: int, order: int) -> float:
             f"least {order + 2} ({order + 2 + var.lags} rows with the initial values), and there "
             f"are {len(windows)}. Use more data or fewer lags, or give residual_variance."
         )
-    root = triangular_root(windows)
-    if first_dependency(root):
+    if first_dependency(triangular_root(windows)):
         raise ValueError(
             f"Series {name!r} is collinear with its own lags, so it has no residual variance to "
             f"scale the prior by. If it is a trend or a dummy, pass it as exog; otherwise give "
             f"residual_variance."
         )
-    return float(root[-1, -1] ** 2 / (len(windows) - order - 1))
+    return windows

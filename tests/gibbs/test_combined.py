@@ -91,3 +91,9 @@ def test_threads_do_not_change_the_draws(three):
         results.append(posterior.sample(5, tune=45, random_seed=0))
     assert_array_equal(*(compat.groups_of(x)["posterior"]["B"] for x in results))
     assert len(bv.plot_hyperparameters(results[0]).axes) == 4
+
+
+def test_at_keeps_the_variances_that_are_not_named_at_their_mode(three):
+    posterior = PRIORS["variances"].posterior(bv.VAR(three[:50], 1))
+    one = {"gdp": posterior.mode()["residual_variance"][0].item()}
+    assert_allclose(posterior.at(residual_variance=one).scale, posterior.at().scale)

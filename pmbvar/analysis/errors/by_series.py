@@ -1,0 +1,64 @@
+"""Errors whose Cholesky shocks each have a stochastic volatility, and perhaps Student-t tails."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pmbvar.analysis.errors.normal import Errors
+from pmbvar.analysis.fitted import cholesky
+from pmbvar.core.checks import Array
+from pmbvar.core.linalg import solve_lower
+
+_EACH = ("equation",)
+
+
+class SeriesVolatilityErrors(Errors):
+    """Each log variance goes on as its own autoregression."""
+
+    any_reference = True
+
+    @cached_property
+    def _typical(self) -> Array:
+        """The log variances that Sigma has, (draws, 1, n)."""
+        return 2 * np.log(cholesky(self.fitted.Sigma).diagonal(axis1=1, axis2=2))[:, None]
+
+    @cached_property
+    def _log_variance(self) -> Array:
+        values = self.fitted.array("log_variance", ("period", *_EACH))
+        if values.shape[1] != len(self.fitted.var.error_scales):
+            raise ValueError("The draws lack some dates of log_variance. Select from the result.")
+        return values
+
+    def _mixed(
+        self, ratios: Array | None, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Array:
+        """Draw the Student-t's weights on the variance, given the squared errors over it if any."""
+        if "nu" not in self.fitted.parameters:
+            return np.ones(shape)
+        nu = self.fitted.array("nu", _EACH)[:, None]
+        if ratios is None:
+            return (nu - 2) / rng.chisquare(nu, shape)
+        return (nu - 2 + ratios) / rng.chisquare(nu + 1, shape)
+
+    def future(self, steps: int, rng: np.random.Generator) -> Array:
+        mean, persistence, step = (
+            self.fitted.array(f"volatility_{name}", _EACH)
+            for name in ("mean", "persistence", "step")
+        )
+        paths, h = rng.standard_normal((len(mean), steps, mean.shape[1])), self._log_variance[:, -1]
+        for t in range(steps):
+            paths[:, t] = h = mean + persistence * (h - mean) + step * paths[:, t]
+        return np.sqrt(np.exp(paths - self._typical) * self._mixed(None, paths.shape, rng))
+
+    def past(self) -> Array:
+        # Volatility goes on through the dates that are left out.
+        return np.exp((self._log_variance - self._typical) / 2) * np.nan_to_num(
+            super().past(), nan=1
+        )
+
+    def realised(self, rng: np.random.Generator) -> Array:
+        fitted, used = self.fitted, np.isfinite(self.fitted.var.error_scales)
+        variances = np.exp(self._log_variance - self._typical)[:, used]
+        errors = fitted.residuals()[:, used] / fitted.var.volatility[:, None]
+        ratios = np.square(solve_lower(cholesky(fitted.Sigma), errors.mT).mT) / variances
+        return np.sqrt(variances * self._mixed(ratios, ratios.shape, rng))

@@ -1,0 +1,198 @@
+"""Stochastic volatility: the size of the errors drifts over time."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmbvar.core import blas, checks, notices
+from pmbvar.core.family import Hyperparameters
+from pmbvar.core.hyperprior import Gamma
+from pmbvar.core.recursive_prior import SETTINGS, RecursiveShrinkage
+from pmbvar.data.linear import LinearModel
+from pmbvar.data.var import VAR, Autoregression, require_autoregression
+from pmbvar.posterior import Posterior
+from pmbvar.priors.base import Prior
+from pmbvar.priors.conditional import ConditionallyConjugate
+from pmbvar.priors.constrained import Constrained
+from pmbvar.priors.dummy_observations import DummyObservations
+from pmbvar.priors.hierarchical import Hierarchical
+from pmbvar.priors.minnesota import Minnesota
+from pmbvar.priors.recursive_minnesota import RecursiveMinnesota
+from pmbvar.priors.residual_variance import robust_variance
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_USUAL = Gamma(mode=1, sd=1)
+_DEFAULT = Hierarchical(DummyObservations(), sum_of_coefficients=_USUAL, single_unit_root=_USUAL)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StochasticVolatility(Prior):
+    """u_t = J e_t, where the log variance of each e_it is an autoregression. Use it to forecast.
+
+    With no arguments it takes data in levels, 2020 included. It measures each series by a robust
+    residual sd, has both long-run dummy priors, and estimates how hard to shrink a series' own
+    lags, other series' lags and the long run. J is unit lower triangular, as in Cogley and Sargent
+    (2005), so the order of the series matters a little. The tails follow Clark and Ravazzolo
+    (2015).
+
+    The draws gain `error_sd` (time, series). Their Sigma is the covariance of the errors at the
+    average log variances, and `irf(date=)` takes that of one date instead.
+
+    Parameters
+    ----------
+    prior : optional
+        By series: Minnesota, DummyObservations, RecursiveMinnesota, or Hierarchical of the first
+        two. Its residual variances stand in for Sigma, so its df and covariance_reps play no part.
+        With `common`: any conjugate prior, Constrained or Hierarchical.
+    common : bool
+        Let all the errors share one volatility, u_t ~ N(0, exp(h_t) Sigma), as in Carriero, Clark
+        and Marcellino (2016). The order of the series then does not matter.
+    tails : {"student", "normal"}
+        Student-t tails take a lone outlier for what it is, and not for a rise in volatility.
+    """
+
+    prior: Prior | None = None
+    _: KW_ONLY
+    common: bool = False
+    tails: str = "student"
+
+    def __post_init__(self) -> None:
+        self._store(common=checks.flag("common", self.common))
+        self._store(tails=checks.choice("tails", self.tails, ("student", "normal")))
+        prior = _DEFAULT if self.prior is None else self.prior
+        if self.common and not isinstance(prior, ConditionallyConjugate):
+            raise TypeError(
+                f"With common=True, StochasticVolatility takes a conjugate prior such as "
+                f"Minnesota(), or Constrained or Hierarchical, not {prior!r}."
+            )
+        inner = prior.prior if isinstance(prior, Hierarchical) else prior
+        if not self.common and not isinstance(
+            inner, Minnesota | DummyObservations | RecursiveMinnesota
+        ):
+            raise TypeError(
+                f"With a volatility for each series, StochasticVolatility takes Minnesota(), "
+                f"DummyObservations(), RecursiveMinnesota() or Hierarchical(...), not {prior!r}. "
+                f"For restrictions and other conjugate priors, pass common=True."
+            )
+        if (
+            not self.common
+            and isinstance(prior, Hierarchical)
+            and (prior.decay or prior.residual_variance)
+        ):
+            raise ValueError(
+                "With a volatility for each series, decay and residual_variance cannot be "
+                "estimated. Fix them, or pass common=True."
+            )
+
+    def estimation_sample(self, var: LinearModel) -> LinearModel:
+        return var if self.prior is None else self.prior.estimation_sample(var)
+
+    @blas.single_thread()
+    def posterior(self, var: LinearModel) -> Posterior:
+        """Return the posterior, whose `sample` is a Gibbs sampler."""
+        var = require_autoregression(var, "StochasticVolatility")
+        if self.common:
+            from pmbvar.priors.common_volatility import common_posterior
+
+            return common_posterior(self, self._conjugate(var), self.tails, var)
+        from pmbvar.gibbs.volatile import SeriesVolatilityPosterior
+
+        with notices.collected():  # dates that dominate the residuals are what this model is for
+            source = self._source(var)
+        return SeriesVolatilityPosterior(self.shrinkage(var), var, self.tails == "student", source)
+
+    def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
+        """Return the PyMC model, with the variables that the Gibbs sampler's draws have."""
+        var = require_autoregression(var, "StochasticVolatility")
+        if self.common:
+            from pmbvar.priors.common_volatility import common_model
+
+            return common_model(self, self._conjugate(var), self.tails, var, whitening)
+        from pmbvar.mcmc.drifting_variances import volatile_model
+
+        if whitening is not None:
+            raise ValueError("This model is whitened by a short run of its own. Omit whitening.")
+        with notices.collected():
+            pilot = self.posterior(var).sample(
+                60, chains=1, tune=100, random_seed=0, progressbar=False
+            )
+            source = self._source(var)
+        return volatile_model(
+            self.shrinkage(var), var, self.tails == "student", source, pilot.posterior
+        )
+
+    def add_parameters(self, var: LinearModel, *, whitening: Posterior | None = None) -> Any:
+        """Refuse: the volatility is part of the likelihood."""
+        raise TypeError(
+            "StochasticVolatility has a likelihood of its own, so use its .model(var). To edit "
+            "the model, start from `pmbvar template series_volatility`."
+        )
+
+    def _conjugate(self, var: Autoregression) -> ConditionallyConjugate:
+        """Return the prior under common volatility, with robust variances unless it has its own."""
+        prior: Any = _DEFAULT if self.prior is None else self.prior
+        return _with_robust_variances(prior, var)
+
+    def shrinkage(self, var: Autoregression) -> RecursiveShrinkage:
+        """Return the numbers of the prior by series, on these data."""
+        if not isinstance(var, VAR):
+            raise TypeError("A volatility for each series needs a VAR. Pass VAR(data, lags).")
+        prior: Any = _DEFAULT if self.prior is None else self.prior
+        estimated = prior if isinstance(prior, Hierarchical) else None
+        inner = prior.prior if estimated else prior
+        fixed = {name: x for name in SETTINGS if (x := getattr(inner, name, None)) is not None}
+        fixed.setdefault("cross_tightness", inner.tightness)
+        laws = {
+            name: x
+            for name in SETTINGS
+            if (x := getattr(estimated, name.removeprefix("cross_"), None))
+        }
+        if len(var.series) == 1:
+            laws.pop("cross_tightness", None)
+        rows = {name: 1.0 for name in SETTINGS[2:] if name in fixed | laws}
+
+        settings = {
+            x.name: getattr(inner, x.name) for x in fields(inner) if x.name != "cross_tightness"
+        }
+        unit = _with_robust_variances(
+            DummyObservations(**settings | rows | {"tightness": 1.0}), var
+        )
+        (k, n), sd = (len(var.regressors), len(var.series)), np.sqrt(unit.residual_variances(var))
+        mean, units = np.eye(k, n) * unit.own_lags(var), np.full(k + n, np.sqrt(unit.const_var))
+        units[: n * var.lags], units[k:] = 1 / np.outer(unit.lag_weights(var), sd).ravel(), 1 / sd
+        dummies = {
+            x.belief: np.hstack([x.X, x.Y - x.X @ mean])
+            for x in unit.beliefs(var)
+            if x.belief in rows
+        }
+        fixed = {name: x for name, x in fixed.items() if name not in laws}
+        return RecursiveShrinkage(mean, sd, units, var.lags, dummies, fixed, Hyperparameters(laws))
+
+    def equations(self) -> list[str]:
+        errors = "exp(h_t) Sigma" if self.common else "J diag(exp(h_t)) J'"
+        law = "Student-t" if self.tails == "student" else "normal"
+        lines = [f"Errors are {law}, with covariance {errors} and h an autoregression"]
+        return lines + (_DEFAULT if self.prior is None else self.prior).equations()
+
+
+def _with_robust_variances(prior: Any, var: Autoregression) -> Any:
+    """Fill in the residual variances that a Minnesota prior leaves to the data, however wrapped."""
+    if isinstance(prior, Hierarchical | Constrained):
+        return replace(prior, prior=_with_robust_variances(prior.prior, var))
+    if not isinstance(prior, Minnesota | DummyObservations):
+        return prior
+    given = prior.residual_variance
+    if not isinstance(given, str | dict | None):
+        return prior
+    order, named = (1, {}) if isinstance(given, str) else (var.lags, given or {})
+    robust = {
+        name: robust_variance(var, i, order)
+        for i, name in enumerate(var.series)
+        if name not in named
+    }
+    return replace(prior, residual_variance=robust | named)
