@@ -4,7 +4,8 @@
 
 h is measured from its sample mean, so Sigma, and the shocks of `irf`, are those of a typical
 period. As `step` shrinks this becomes the VAR with constant variance; otherwise it has no closed
-form. Carriero, Clark and Marcellino (2016) study this model with an autoregressive h.
+form. Carriero, Clark and Marcellino (2016) study this model with an autoregressive h, as in the
+template common_volatility and in bv.StochasticVolatility(common=True).
 """
 
 import arviz as az

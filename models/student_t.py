@@ -5,6 +5,7 @@
 So Sigma means what it does in every other model, and the shocks of `irf` are of one standard
 deviation. B and Sigma keep their conjugate prior, and a few extreme quarters no longer drive the
 estimates (Geweke 1993). As nu grows this becomes the Gaussian VAR; otherwise it has no closed form.
+bv.StudentT is the same model with a faster sampler, against which this script checks itself.
 """
 
 import arviz as az
@@ -40,6 +41,7 @@ if __name__ == "__main__":
     draws = bv.sample(build(var), random_seed=1)
     print(az.summary(draws, var_names="nu"))
     print(bv.diagnose(draws))
+    print(bv.validate(draws, bv.StudentT(bv.Minnesota()).posterior(var)))
 
     print(f"Probability that nu is below 10: {(draws.posterior['nu'] < 10).mean().item():.0%}")
     bv.plot_forecast(bv.forecast(draws, steps=8, shocks=errors, random_seed=1), history=var)

@@ -37,6 +37,12 @@ class Hyperparameters(Block):
         target = Bounded(self.given(state).log_joint, self.laws.bounds)
         state.theta = target.natural(state.own[self].move(target, rng, adapt=state.tuning))
 
+    def place(self, state: State, theta: Array) -> None:
+        """Put a chain at `theta`, inside the bounds, for another block that has moved it."""
+        if theta is not state.theta:
+            lower, upper = self.laws.bounds
+            state.theta, state.own[self].position = theta, np.log((theta - lower) / (upper - theta))
+
     def record(self, state: State) -> Variables:
         return self.laws.variables(state.theta)
 

@@ -30,6 +30,7 @@ class GibbsPosterior(Posterior):
 
     _title = "Posterior by Gibbs sampling"
     _slow = "Raise draws and tune."
+    _ways = ".sample() or .mode()"
 
     def __init__(self, sweep: Sweep, source: Source, restriction: Restriction | None) -> None:
         self._sweep, self._restriction = sweep, restriction
@@ -88,7 +89,7 @@ class GibbsPosterior(Posterior):
         if name in _OF_CLOSED_FORMS:
             raise AttributeError(
                 f"{self._because} the posterior is not normal-inverse-Wishart, so it has no "
-                f"{name}. Call .sample() or .mode()."
+                f"{name}. Call {self._ways}."
             )
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 

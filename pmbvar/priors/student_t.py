@@ -1,0 +1,78 @@
+"""A conjugate prior with Student-t errors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pmbvar.core import checks
+from pmbvar.core.error_model import ErrorModel
+from pmbvar.data.linear import LinearModel
+from pmbvar.posterior import Posterior
+from pmbvar.priors.base import Prior
+from pmbvar.priors.conditional import ConditionallyConjugate
+from pmbvar.priors.scaled import require_conjugate, scaled_model, scaled_posterior
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from pytensor.tensor import TensorVariable
+
+# Beyond this the errors are normal for any purpose, and their density loses digits.
+_LARGEST_NU = 1e6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StudentT(Prior):
+    """`prior`, with errors u_t ~ t(nu, 0, Sigma (nu - 2) / nu), whose covariance is Sigma.
+
+    A date with extreme errors then counts for less in the estimates (Geweke 1993), and forecasts
+    allow for more such dates. The draws hold `nu`, whether it is estimated or given.
+
+    Parameters
+    ----------
+    prior : a conjugate prior, such as Minnesota, which may be Constrained or Hierarchical
+    nu : float, optional
+        The degrees of freedom, above 2. By default they are estimated, and the prior of nu - 2
+        is gamma with mean 20 and standard deviation 14.
+    """
+
+    prior: ConditionallyConjugate
+    nu: float | None = None
+
+    def __post_init__(self) -> None:
+        require_conjugate("StudentT", self.prior)
+        if self.nu is None:
+            return
+        self._store(nu=checks.number("nu", self.nu))
+        if not 2 < self.nu <= _LARGEST_NU:
+            raise ValueError(
+                f"nu must exceed 2, so that the errors have a covariance, and be at most "
+                f"{_LARGEST_NU:,.0f}, not {self.nu:g}. Leave it out to estimate it, or for normal "
+                f"errors use the prior by itself."
+            )
+
+    @property
+    def _errors(self) -> ErrorModel:
+        return ErrorModel(self.nu, drifting=False)
+
+    def posterior(self, var: LinearModel) -> Posterior:
+        """Return a posterior that samples by Gibbs."""
+        return scaled_posterior(self, self.prior, self._errors, var)
+
+    def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
+        return scaled_model(self, self.prior, self._errors, var, whitening)
+
+    def add_parameters(
+        self, var: LinearModel, *, whitening: Posterior | None = None
+    ) -> tuple[TensorVariable, TensorVariable]:
+        """Refuse: the tails belong to the likelihood, which this would leave out."""
+        raise TypeError(
+            "StudentT changes the likelihood, which add_parameters leaves to you. Use "
+            ".model(var), or .prior.add_parameters(var) for B and Sigma alone."
+        )
+
+    def estimation_sample(self, var: LinearModel) -> LinearModel:
+        return self.prior.estimation_sample(var)
+
+    def equations(self) -> list[str]:
+        return self._errors.equations() + self.prior.equations()
