@@ -1,5 +1,6 @@
 """Published results, on their authors' data, which are not shipped."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -23,6 +24,24 @@ def _tightness(folder: Path) -> list[Row]:
     return [
         (f"{label}, 3 series", "0.426", 0.417, small, 0.001),
         ("... 7 series", "0.171", 0.172, medium, 0.001),
+    ]
+
+
+def _pandemic(folder: Path) -> list[Row]:
+    var = bv.VAR(bv.read_data(folder / "lp2022.csv"), 13)
+    prior = bv.Hierarchical(bv.Minnesota(residual_variance="ar1"))
+    posterior = bv.Pandemic(prior, "2020-03").posterior(var)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A few dates dominate")  # as they do, in the rival
+        gain = posterior.log_marginal_likelihood() - prior.posterior(var).log_marginal_likelihood()
+    mode = posterior.mode()
+    march, april, may = mode["pandemic_scale"].values
+    return [
+        ("Lenza and Primiceri (2022): mode of the scale in March 2020", "17", 16.32, march, 0.16),
+        ("... in April", "65", 63.01, april, 0.63),
+        ("... in May", "20", 19.85, may, 0.19),
+        ("... of the decay", "0.8", 0.791, mode["pandemic_decay"].item(), 0.0079),
+        ("... gain in log marginal likelihood over a constant variance", "965", 965.1, gain, 1.0),
     ]
 
 
@@ -66,10 +85,11 @@ def _long_run(folder: Path) -> list[Row]:
 
 
 def run(settings: Settings) -> Section:
-    """Reproduce three papers."""
+    """Reproduce four papers."""
     if settings.data is None:
         return Section("## Published results\n\nNot run: pass `--data FOLDER`.\n", True)
-    rows = [row for study in (_tightness, _signs, _long_run) for row in study(settings.data)]
+    studies = _tightness, _pandemic, _signs, _long_run
+    rows = [row for study in studies for row in study(settings.data)]
     results = pd.DataFrame(
         rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"]
     )
@@ -81,8 +101,9 @@ def run(settings: Settings) -> Section:
     results["Matches the paper"], results["Matches the recomputation"] = paper, recomputed
     text = f"""## Published results
 
-The data are `glp2015_medium.csv`, from the authors' replication files, and `uhlig2005.csv` and
-`blanchard_quah1989.csv`, as the VAR Toolbox ships them. Each result is compared with two things.
+The data are `glp2015_medium.csv` and `lp2022.csv`, from the authors' replication files, and
+`uhlig2005.csv` and `blanchard_quah1989.csv`, as the VAR Toolbox ships them. Each result is compared
+with two things.
 It matches the paper if it rounds to the published figure, which {paper.sum()} of {len(paper)} do.
 It matches the recomputation, by separate code on the same files, if it is within that figure's
 rounding and simulation error, which {recomputed.sum()} of {len(paper)} are.
@@ -90,6 +111,7 @@ rounding and simulation error, which {recomputed.sum()} of {len(paper)} are.
 Only the second comparison tests pmbvar, because only there are the data known to be the same. We
 have not traced the gaps from the papers. The published tightness is read from a figure in a draft,
 Uhlig's text gives approximate values, and the VAR Toolbox's files may differ from the authors' own.
+Lenza and Primiceri describe the peaks of marginal posteriors, where the table has the joint mode.
 Uhlig's model is `WeakNIW("limit")`, whose posterior has T degrees of freedom. The default has 72
 fewer here, which makes the responses about 9% larger.
 

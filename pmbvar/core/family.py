@@ -104,5 +104,6 @@ class Family:
     df: float
 
     def weights(self, theta: Array) -> Array:
-        """Return the weights (..., r) at theta (..., size)."""
+        """Return the weights (..., r) at theta (..., size), whose own entries come first."""
+        theta = theta[..., : self.powers.shape[1]]
         return np.exp(np.log(theta) @ self.powers.T + theta @ self.rates.T)

@@ -165,3 +165,66 @@ class InverseGamma(Hyperprior):
         with np.errstate(divide="ignore"):
             low, high = special.gammaincc(self.shape, self.scale / np.array(self.support))
         return self.scale / special.gammainccinv(self.shape, low + share * (high - low))
+
+
+@dataclass(frozen=True)
+class Pareto(Hyperprior):
+    """A Pareto hyperprior, x^-(shape + 1), between `bounds`."""
+
+    shape: float
+    _: KW_ONLY
+    bounds: tuple[float, float]
+
+    @property
+    def mode(self) -> float:
+        return self.bounds[0]
+
+    @property
+    def centre(self) -> float:
+        return float(self.quantile(np.array(0.5)))
+
+    def log_kernel(self, x: Values, log: Callable[[Any], Any] = np.log) -> Values:
+        return -(self.shape + 1) * log(x)
+
+    @cached_property
+    def log_mass(self) -> float:
+        low, high = np.array(self.bounds) ** -self.shape
+        return math.log((low - high) / self.shape)
+
+    def quantile(self, share: Array) -> Array:
+        low, high = np.array(self.bounds) ** -self.shape
+        return (low + share * (high - low)) ** (-1 / self.shape)
+
+
+@dataclass(frozen=True)
+class Beta(Hyperprior):
+    """A beta hyperprior, x^(a - 1) (1 - x)^(b - 1) with a and b above 1, between `bounds`."""
+
+    a: float
+    b: float
+    _: KW_ONLY
+    bounds: tuple[float, float]
+
+    @property
+    def mode(self) -> float:
+        return (self.a - 1) / (self.a + self.b - 2)
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(self.a * self.b / (self.a + self.b + 1)) / (self.a + self.b)
+
+    @property
+    def centre(self) -> float:
+        return self.mode
+
+    def log_kernel(self, x: Values, log: Callable[[Any], Any] = np.log) -> Values:
+        return (self.a - 1) * log(x) + (self.b - 1) * log(1 - x)
+
+    @cached_property
+    def log_mass(self) -> float:
+        low, high = special.betainc(self.a, self.b, np.array(self.bounds))
+        return float(special.betaln(self.a, self.b) + np.log(high - low))
+
+    def quantile(self, share: Array) -> Array:
+        low, high = special.betainc(self.a, self.b, np.array(self.bounds))
+        return special.betaincinv(self.a, self.b, low + share * (high - low))

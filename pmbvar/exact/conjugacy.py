@@ -95,9 +95,13 @@ class Evidence:
         prior = self.conjugacy.prior
         return prior if isinstance(prior, Family) and not self.conjugacy.restriction else None
 
+    def root_at(self, theta: Array | None) -> Array:
+        """Return the root of the data. A subclass may weight their rows by theta."""
+        return self.root
+
     def _systems(self, theta: Array | None, *, prior: bool) -> tuple[System, System | None]:
         update, k = self.conjugacy.update(theta), len(self.conjugacy.mean)
-        law, data = update.prior, self.root.copy()
+        law, data = update.prior, self.root_at(theta).copy()
         data[:k, k:] -= data[:k, :k] @ (law.location - self.conjugacy.mean)
         before = np.zeros_like(data)
         before[:k, :k], before[k:, k:] = law.root, law.scale_root
@@ -123,7 +127,7 @@ class Evidence:
         for i, weights in enumerate(family.weights(theta)):
             root = self.conjugacy.family_root(weights)
             prior[i] = root.diagonal()
-            posterior[i] = add_rows(self.root, root, triangular=True).diagonal()
+            posterior[i] = add_rows(self.root_at(theta[i]), root, triangular=True).diagonal()
         after = algebra.log_normalisers(posterior[:, :k], posterior[:, k:], family.df + self.count)
         before = algebra.log_normalisers(prior[:, :k], prior[:, k:], family.df)
         return after - before + (self.log_jacobian - self.count * n / 2 * math.log(2 * math.pi))
@@ -141,7 +145,8 @@ class Evidence:
 
         def work(chunk: slice, stream: np.random.Generator) -> None:
             priors = map(self.conjugacy.family_root, family.weights(theta[chunk]))
-            roots = np.array([add_rows(self.root, root, triangular=True) for root in priors])
+            pairs = zip(map(self.root_at, theta[chunk]), priors, strict=True)
+            roots = np.array([add_rows(data, prior, triangular=True) for data, prior in pairs])
             df = family.df + self.count
             factor = algebra.draw_factor(roots[:, k:, k:], df, len(roots), stream)
             noise = stream.standard_normal((len(roots), k, n)) @ factor.mT

@@ -1,6 +1,6 @@
 """The posterior when the prior's hyperparameters are estimated too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -47,6 +47,10 @@ class EstimatedPosterior(Posterior):
         if hyperparameters:
             checks.positions("at", list(hyperparameters), list(self._laws.named))
         settings = dict(hyperparameters)
+        for name, (_, labels) in self._laws.axes.items():
+            if isinstance(settings.get(name), Mapping):  # the entries left out stay at their mode
+                at_mode = dict(zip(labels, self._laws.settings(self._mode)[name], strict=True))
+                settings[name] = at_mode | dict(settings[name])
         if len(settings) < len(self._laws.named):
             settings = self._laws.settings(self._mode) | settings
         return self._given(**settings)
@@ -65,10 +69,13 @@ class EstimatedPosterior(Posterior):
     def _warn_of_bounds(self, theta: Array) -> None:
         for name, x, bounds in zip(self._laws.labels, theta, self._laws.bounds.T, strict=True):
             if np.isclose(x, bounds, rtol=1e-4, atol=0).any():
-                notices.warn(
-                    f"The mode of {name} is on its bound, {x:g}, so the bound sets it and the "
-                    f"data do not. Widen it with the hyperprior's bounds=, or hold {name} fixed."
-                )
+                self._warn_of_bound(name, x)
+
+    def _warn_of_bound(self, name: str, value: float) -> None:
+        notices.warn(
+            f"The mode of {name} is on its bound, {value:g}, so the bound sets it and the "
+            f"data do not. Widen it with the hyperprior's bounds=, or hold {name} fixed."
+        )
 
 
 class HierarchicalPosterior(EstimatedPosterior):
@@ -88,9 +95,14 @@ class HierarchicalPosterior(EstimatedPosterior):
     def _mode(self) -> Array:
         return self._peaks[0]
 
+    @property
+    def _centres(self) -> Array:
+        """Where the sampler's first proposals lie."""
+        return self._peaks
+
     @cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(self._evidence.log_joint, self._laws.bounds, self._peaks)
+        return Sampler(self._evidence.log_joint, self._laws.bounds, self._centres)
 
     @cached_property
     def _log_marginal(self) -> float:

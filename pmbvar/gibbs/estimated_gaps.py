@@ -18,7 +18,7 @@ from pmbvar.gibbs.sampled import GibbsPosterior
 from pmbvar.gibbs.sweep import Sweep
 from pmbvar.posterior import Posterior
 
-_EM_ROUNDS, _EM_DRAWS = (15, 15, 60), 3
+_EM_DRAWS = 3
 
 
 class HierarchicalGapsPosterior(EstimatedPosterior, GibbsPosterior):
@@ -29,6 +29,8 @@ class HierarchicalGapsPosterior(EstimatedPosterior, GibbsPosterior):
         "likelihood": "Use .at().log_likelihood(B, Sigma).",
     }
     _because = "With missing data and estimated hyperparameters"
+    # How many completions of the data each round of EM averages over.
+    _em_rounds: tuple[int, ...] = (15, 15, 60)
 
     def __init__(
         self, step: ConjugateStep, given: Callable[..., Posterior], source: Source
@@ -50,7 +52,7 @@ class HierarchicalGapsPosterior(EstimatedPosterior, GibbsPosterior):
         step, rng = self._step, np.random.default_rng(0)
         given_theta = Sweep(self._sweep.blocks[1:])
         state, theta = given_theta.started(rng), step.peak
-        for count in _EM_ROUNDS:
+        for count in self._em_rounds:
             state.theta, completions = theta, []
             for _ in range(count):
                 for _ in range(_EM_DRAWS):
@@ -63,9 +65,14 @@ class HierarchicalGapsPosterior(EstimatedPosterior, GibbsPosterior):
             theta = nearest_peak(expected, self._laws.bounds, theta)
         return theta
 
+    @property
+    def _scales_at_mode(self) -> Array | None:
+        """The errors' scales, if theta sets any."""
+        return None
+
     def _point(self, B: Array, Sigma: Array) -> Variables:
         assert self._step.data.smoother is not None
-        cells = self._step.data.smoother.conditional(B, Sigma).mean
+        cells = self._step.data.smoother.conditional(B, Sigma, self._scales_at_mode).mean
         return super()._point(B, Sigma) | {"missing": (CELL_DIMS, cells)}
 
     def _guess(self) -> Guess:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import gammaincinv
 
-from pmbvar.core import compat
+from pmbvar.core import compat, fading
 from pmbvar.core.checks import Array
 from pmbvar.core.hyperprior import Gamma
 from pmbvar.data import container
@@ -23,7 +23,7 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
 
     Parameters
     ----------
-    draws : draws under a `Hierarchical` prior, from either sampler
+    draws : draws under a `Hierarchical` or `Pandemic` prior, from either sampler
     ax : Axes or array of Axes, optional
         One for each hyperparameter.
     """
@@ -34,12 +34,16 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
     laws = {name: law for name, law in laws.items() if name in groups.get("posterior", ())}
     variances = groups.get("posterior", xr.Dataset()).get("residual_variance")
     series = [] if variances is None else list(variances["equation"].values)
-    if not laws and not series:
+    pandemic = 4 * ({fading.SCALE, fading.DECAY} <= set(groups.get("posterior", ())))
+    if not laws and not series and not pandemic:
         raise ValueError(
             "These draws have no hyperparameters. Pass Hierarchical(...).posterior(var).sample()."
         )
-    figure, axes = style.panels(len(laws) + len(series), ax, (3.0, 2.4))
+    figure, axes = style.panels(len(laws) + len(series) + pandemic, ax, (3.0, 2.4))
     entries = []
+    if pandemic:
+        line, bars = _pandemic_panels(axes[-pandemic:], groups["posterior"])
+        entries, axes = [(line, "prior")], axes[:-pandemic]
     for panel, (name, law) in zip(axes, laws.items(), strict=False):
         values = groups["posterior"][name].values.ravel()
         lower, upper = law.support
@@ -54,6 +58,25 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
         bars = _histogram(panel, f"residual variance of {name}", values)
     style.legend(figure, [*entries, (bars, "posterior")], ax)
     return figure
+
+
+def _pandemic_panels(axes: list[Axes], posterior: xr.Dataset) -> tuple[Any, Any]:
+    """Plot the three scales, as densities of their logs since they run over decades, and decay."""
+    for panel, date in zip(axes, posterior[fading.PERIOD].values, strict=False):
+        logs = np.log10(posterior[fading.SCALE].sel({fading.PERIOD: date}).values.ravel())
+        _histogram(panel, f"{fading.SCALE} at {date}", logs)
+        decades = np.arange(max(np.ceil(np.quantile(logs, 0.995)), 1) + 1)
+        where = np.linspace(0, decades[-1], 400)
+        density = np.exp(fading.SCALE_LAW.logpdf(10**where)) * 10**where * np.log(10)
+        panel.plot(where, density, color=style.COLORS[1], lw=1.6)
+        ticks = np.sort(np.outer([1, 3], 10**decades).ravel())[:-1]
+        panel.set_xticks(np.log10(ticks), [f"{x:g}" for x in ticks])
+        panel.set(xlim=(0, decades[-1]))
+    bars = _histogram(axes[-1], fading.DECAY, posterior[fading.DECAY].values.ravel())
+    where = np.linspace(*fading.DECAY_LAW.support, 400)
+    density = np.exp(fading.DECAY_LAW.logpdf(where))
+    axes[-1].set(xlim=(0, 1))
+    return axes[-1].plot(where, density, color=style.COLORS[1], lw=1.6)[0], bars
 
 
 def _histogram(panel: Axes, title: str, values: Array) -> Any:

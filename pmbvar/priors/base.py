@@ -71,6 +71,10 @@ class Prior(Described):
         """Return `var` less any observations that the prior itself uses up."""
         return var
 
+    def as_of(self, past: LinearModel, var: LinearModel) -> Prior:
+        """Return the prior that a forecaster could hold who had seen only the `past` of `var`."""
+        return self
+
     def _source(self, var: LinearModel, coords: dict[str, list[str]] | None = None) -> Source:
         """Record this prior and its data, as every fit does once, and warn of outliers there."""
         warn_if_dominated(sample := self.estimation_sample(var))

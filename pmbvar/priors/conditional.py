@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.core import blas, notices
-from pmbvar.core.conjugate import Conjugate
+from pmbvar.core.checks import Array
+from pmbvar.core.conjugate import Conjugate, Guess
 from pmbvar.core.family import Family
 from pmbvar.data import container
 from pmbvar.data.linear import LinearModel, log_jacobian, require_model
@@ -73,17 +74,28 @@ class ConditionallyConjugate(Prior):
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None
     ) -> tuple[TensorVariable, TensorVariable]:
-        from pmbvar.mcmc import parameters, weighted_rows
-
         guess, conjugacy = self._start(self.posterior(var), whitening), self.conjugacy(var)
+        rows = var.X, var.Y
         if isinstance(conjugacy.prior, Family):
             step = ConjugateStep(conjugacy, require_autoregression(var, "Hierarchical"))
             rows = step.data.rows(step.data.first)
-            return weighted_rows.add_family(conjugacy.prior, conjugacy.restriction, rows, guess)
-        if conjugacy.restriction:
-            law = conjugacy.update().prior
-            return parameters.add_constrained(law, conjugacy.restriction, guess)
-        return parameters.add_conjugate(conjugacy.prior, guess)
+        return add_conjugacy(conjugacy, rows, guess)
+
+
+def add_conjugacy(
+    conjugacy: Conjugacy, rows: tuple[Array, Array], guess: Guess
+) -> tuple[TensorVariable, TensorVariable]:
+    """Add any hyperparameters, B and Sigma to the open model, and return the last two.
+
+    The guess, and the `rows` X and Y at about unit scale, only set coordinates.
+    """
+    from pmbvar.mcmc import parameters, weighted_rows
+
+    if isinstance(conjugacy.prior, Family):
+        return weighted_rows.add_family(conjugacy.prior, conjugacy.restriction, rows, guess)
+    if conjugacy.restriction:
+        return parameters.add_constrained(conjugacy.update().prior, conjugacy.restriction, guess)
+    return parameters.add_conjugate(conjugacy.prior, guess)
 
 
 class ConjugatePrior(ConditionallyConjugate):
@@ -120,6 +132,17 @@ class ConjugatePrior(ConditionallyConjugate):
     def posterior(self, var: LinearModel) -> ConjugatePosterior:
         """Return an `NIWPosterior`, or with missing data a posterior that samples by Gibbs."""
         return cast("ConjugatePosterior", super().posterior(var))
+
+
+def require_inside(outer: str, prior: object) -> None:
+    """Refuse to put the wrapper `outer` around a model of the errors, which must be outermost."""
+    wraps = isinstance(prior, Prior) and hasattr(prior, "prior")
+    if wraps and not isinstance(prior, ConditionallyConjugate):
+        name = type(prior).__name__
+        raise TypeError(
+            f"{outer} cannot take {name}. Wrap them the other way round, as in "
+            f"{name}({outer}(...), ...)."
+        )
 
 
 def law_of(prior: ConjugatePrior, var: LinearModel) -> Conjugate:

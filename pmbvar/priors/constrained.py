@@ -12,7 +12,7 @@ from pmbvar.data.linear import LinearModel, require_model
 from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.exact.update import Update
 from pmbvar.priors import restrictions as forms
-from pmbvar.priors.conditional import ConditionallyConjugate
+from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
 
 if TYPE_CHECKING:
     from pmbvar.exact.constrained_form import ConstrainedPosterior
@@ -48,6 +48,7 @@ class Constrained(ConditionallyConjugate):
     equation: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        require_inside("Constrained", self.prior)
         twice = any(
             isinstance(x, Constrained) for x in (self.prior, getattr(self.prior, "prior", 0))
         )

@@ -14,7 +14,7 @@ from pmbvar.data.linear import LinearModel
 from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.priors import dummy_rows
-from pmbvar.priors.conditional import ConditionallyConjugate
+from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
 from pmbvar.priors.constrained import Constrained
 from pmbvar.priors.dummy_observations import DummyObservations
 from pmbvar.priors.minnesota import Minnesota
@@ -61,6 +61,7 @@ class Hierarchical(ConditionallyConjugate):
     residual_variance: InverseGamma | None = None
 
     def __post_init__(self) -> None:
+        require_inside("Hierarchical", self.prior)
         if not isinstance(self.shrinkage, Minnesota | DummyObservations):
             raise TypeError(
                 f"Hierarchical takes Minnesota() or DummyObservations(), constrained or not, and "
