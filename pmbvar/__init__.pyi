@@ -2,11 +2,14 @@
 
 from . import datasets as datasets
 from . import dynare as dynare
+from .analysis.aggregates import aggregate as aggregate
+from .analysis.exogenous_responses import multipliers as multipliers
 from .analysis.explosive import ExplosiveWarning as ExplosiveWarning
 from .analysis.forecasts import forecast as forecast
 from .analysis.forms import companion_form as companion_form
 from .analysis.forms import recursive_form as recursive_form
 from .analysis.forms import unconditional_mean as unconditional_mean
+from .analysis.growth_rates import growth as growth
 from .analysis.history import historical_decomposition as historical_decomposition
 from .analysis.history import structural_shocks as structural_shocks
 from .analysis.imputation import imputed as imputed
@@ -18,6 +21,7 @@ from .core.compat import Draws as Draws
 from .core.diagnostics import diagnose as diagnose
 from .core.hyperprior import Gamma as Gamma
 from .core.hyperprior import InverseGamma as InverseGamma
+from .data.linear import LinearModel as LinearModel
 from .data.regression import Regression as Regression
 from .data.var import VAR as VAR
 from .data.vecm import VECM as VECM
@@ -29,7 +33,9 @@ from .files.storage import load as load
 from .files.storage import save as save
 from .identification.apply import identify as identify
 from .identification.cholesky import Cholesky as Cholesky
+from .identification.instrument import Instrument as Instrument
 from .identification.long_run import LongRun as LongRun
+from .identification.max_share import MaxShare as MaxShare
 from .identification.scheme import Identified as Identified
 from .identification.scheme import ReducedForm as ReducedForm
 from .identification.scheme import Scheme as Scheme
@@ -43,10 +49,12 @@ from .mcmc.whitening import Whitening as Whitening
 from .plots.agreement import plot_validation as plot_validation
 from .plots.contributions import plot_historical_decomposition as plot_historical_decomposition
 from .plots.fan_charts import plot_forecast as plot_forecast
+from .plots.pit_histograms import plot_pit as plot_pit
 from .plots.prior_and_posterior import plot_hyperparameters as plot_hyperparameters
 from .plots.response_grid import plot_irf as plot_irf
 from .plots.scores import plot_backtest as plot_backtest
 from .plots.shares import plot_fevd as plot_fevd
+from .plots.volatilities import plot_volatility as plot_volatility
 from .posterior import Posterior as Posterior
 from .priors.base import Prior as Prior
 from .priors.conditional import ConjugatePrior as ConjugatePrior
@@ -55,11 +63,15 @@ from .priors.dummy_observations import DummyObservations as DummyObservations
 from .priors.hierarchical import Hierarchical as Hierarchical
 from .priors.minnesota import Minnesota as Minnesota
 from .priors.niw import NIW as NIW
+from .priors.pandemic import Pandemic as Pandemic
+from .priors.proxy import Proxy as Proxy
 from .priors.recursive import Recursive as Recursive
 from .priors.recursive_minnesota import RecursiveMinnesota as RecursiveMinnesota
 from .priors.restrictions import AllZero as AllZero
 from .priors.restrictions import NoLagsOf as NoLagsOf
 from .priors.sims import Sims as Sims
+from .priors.stochastic_volatility import StochasticVolatility as StochasticVolatility
+from .priors.student_t import StudentT as StudentT
 from .priors.uniform_irf import UniformIRF as UniformIRF
 from .priors.weak import WeakNIW as WeakNIW
 from .validation.density import check_density as check_density

@@ -20,6 +20,12 @@ PRIORS = {
     "Constrained": bv.Constrained(bv.Minnesota(), TIED),
     "Hierarchical": bv.Hierarchical(bv.Minnesota()),
     "Hierarchical of Constrained": bv.Hierarchical(bv.Constrained(bv.Minnesota(), TIED)),
+    "Pandemic": bv.Pandemic(bv.Hierarchical(bv.Constrained(bv.Minnesota(), TIED)), "2008Q3"),
+    "StochasticVolatility": bv.StochasticVolatility(),
+    "StudentT": bv.StudentT(bv.Hierarchical(bv.Minnesota())),
+    "Common volatility, Constrained": bv.StochasticVolatility(
+        bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED), common=True
+    ),
     "Constrained of Hierarchical": bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED),
 }
 KINDS = ["complete", "ragged", "exogenous", "rescaled", "everything"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 import pmbvar as bv
 
@@ -95,6 +95,86 @@ def stable(prior: Any, rng: np.random.Generator) -> Truth:
             return truth
 
 
+def pandemic(prior: Any, rng: np.random.Generator) -> Truth:
+    """Draw the three scales and their decay, within their bounds, beside the inner prior's draw."""
+    pareto, beta = stats.pareto(1), stats.beta(3.0356854523, 1.5089213631)
+    return conjugate(prior.prior, rng) | {
+        "pandemic_scale": pareto.ppf(rng.uniform(0, pareto.cdf(1e4), 3)),
+        "pandemic_decay": beta.ppf(rng.uniform(*beta.cdf([0.001, 0.9999]))),
+    }
+
+
+def _pandemic_scale(prior: Any, truth: Truth, t: int) -> float:
+    if "pandemic_scale" not in truth or (j := t - prior.start) < 0:
+        return 1.0
+    scale, decay = truth["pandemic_scale"], truth["pandemic_decay"]
+    return float(scale[j] if j < 3 else 1 + (scale[2] - 1) * decay ** (j - 2))
+
+
+def one_scale(prior: Any, rng: np.random.Generator) -> Truth:
+    """Draw nu and any common log variance, beside the inner prior's draw."""
+    inner = {bv.Hierarchical: hierarchical, bv.Constrained: constrained}
+    truth = inner.get(type(prior.prior), conjugate)(prior.prior, rng)
+    if getattr(prior, "tails", "student") == "student":
+        truth["nu"] = stats.gamma((20 / 14) ** 2, 2, 14**2 / 20).rvs(random_state=rng)
+    if isinstance(prior, bv.StudentT):
+        return truth
+    phi = stats.truncnorm(-9.5, 0.5, 0.9, 0.2).rvs(random_state=rng)
+    step = stats.halfnorm(scale=0.5).rvs(random_state=rng)
+    covariance = step**2 / (1 - phi**2) * linalg.toeplitz(phi ** np.arange(ROWS - LAGS))
+    h = stats.multivariate_normal(cov=covariance).rvs(random_state=rng)
+    return truth | {"volatility_persistence": phi, "volatility_step": step, "log_variance": h}
+
+
+def _one_scale(truth: Truth, t: int, rng: np.random.Generator) -> float:
+    variance = np.exp(truth["log_variance"][t - LAGS]) if "log_variance" in truth else 1.0
+    if (nu := truth.get("nu")) is not None:
+        variance *= stats.invgamma(nu / 2, scale=nu / 2 - 1).rvs(random_state=rng)
+    return float(np.sqrt(variance))
+
+
+def by_series(prior: Any, rng: np.random.Generator) -> Truth:
+    """Draw the shrinkage, each equation's coefficients given the dummy rows, and its volatility."""
+    laws = {"cross_tightness": prior.prior.tightness} | {
+        name: getattr(prior.prior, name) for name in ("tightness", "sum_of_coefficients")
+    }
+    truth = {}
+    for name, law in laws.items():
+        gamma = stats.gamma(law.shape, scale=law.scale)
+        truth[name] = gamma.ppf(rng.uniform(*gamma.cdf(law.bounds)))
+    s, level, mean = np.sqrt([1.0, 2]), np.array([1.0, -1]), 0.5 * np.eye(K, N)
+    Y = np.vstack([np.diag(level) / truth["sum_of_coefficients"], level / 2])
+    X = np.column_stack([Y, Y, [0, 0, 1 / 2]])
+    Z, rows = Y - X @ mean, np.zeros((N, K + N))
+    for i in range(N):
+        shrink = np.where(np.arange(N) == i, truth["tightness"], truth["cross_tightness"]) / s
+        sd, A = np.concatenate([shrink, shrink / 2, [1], 1 / s[:i]]), np.hstack([X, Z[:, :i]])
+        V = np.linalg.inv(np.diag(sd**-2) + A.T @ A)
+        rows[i, : K + i] = rng.multivariate_normal(V @ A.T @ Z[:, i], s[i] ** 2 * V)
+    J = np.linalg.inv(np.eye(N) - rows[:, K:])
+    nu = 3 + stats.gamma(2, scale=5).rvs(N, random_state=rng)
+    phi = 2 * stats.beta(100, 1.5).rvs(N, random_state=rng) - 1
+    step = stats.halfnorm(scale=0.1).rvs(N, random_state=rng)
+    mu = rng.normal(0, 2, N) + np.log(s**2 * nu / (nu - 2))
+    shapes = [linalg.toeplitz(x ** np.arange(ROWS - LAGS)) / (1 - x**2) for x in phi]
+    h = mu + step * np.column_stack([rng.multivariate_normal(0 * x[0], x) for x in shapes])
+    return truth | {
+        "B": mean + (J @ rows[:, :K]).T,
+        "Sigma": J * np.exp(h.mean(axis=0)) @ J.T,
+        "nu": nu,
+        "volatility_mean": mu,
+        "volatility_persistence": phi,
+        "volatility_step": step,
+        "log_variance": h,
+    }
+
+
+def _by_series(truth: Truth, t: int, rng: np.random.Generator) -> np.ndarray:
+    h, nu = truth["log_variance"], truth["nu"]
+    variances = np.exp(h[t - LAGS] - h.mean(axis=0)) * (nu - 2) / nu
+    return np.linalg.cholesky(truth["Sigma"]) @ (np.sqrt(variances) * rng.standard_t(nu))
+
+
 def mistaken(prior: Any, rng: np.random.Generator) -> Truth:
     """Draw from a prior that is twice as loose as the one that is fitted."""
     return conjugate(replace(prior, tightness=2 * prior.tightness), rng)
@@ -119,6 +199,11 @@ class Case:
         y[:LAGS] = [[1, -1], [0.5, 0]]
         for t in range(LAGS, ROWS):
             error = self.volatility.get(t, 1) * rng.multivariate_normal(np.zeros(N), truth["Sigma"])
+            error *= _pandemic_scale(self.prior, truth, t)
+            if self.generator is one_scale:
+                error *= _one_scale(truth, t, rng)
+            if self.generator is by_series:
+                error = _by_series(truth, t, rng)
             y[t] = np.append(y[t - LAGS : t][::-1], 1) @ truth["B"] + error
         return truth, y
 
@@ -149,6 +234,21 @@ CASES = {
         hierarchical,
         thin=5,
         runs=400,
+    ),
+    "StudentT": Case(bv.StudentT(_TIED), one_scale, thin=2, runs=100),
+    "Common volatility": Case(
+        bv.StochasticVolatility(_MINNESOTA, common=True, tails="normal"), one_scale, 2, runs=150
+    ),
+    "Common volatility, all options": Case(
+        bv.StochasticVolatility(_TUNED, common=True), one_scale, thin=2, gaps=True, runs=60
+    ),
+    "Volatility by series": Case(bv.StochasticVolatility(_TUNED), by_series, thin=6, runs=300),
+    "By series, missing data": Case(
+        bv.StochasticVolatility(_TUNED), by_series, thin=6, gaps=True, runs=120
+    ),
+    "Pandemic": Case(bv.Pandemic(_MINNESOTA, 12), pandemic, thin=5, runs=150),
+    "Pandemic, missing data": Case(
+        bv.Pandemic(_MINNESOTA, 12), pandemic, thin=3, gaps=True, runs=40
     ),
     "NUTS": Case(_MINNESOTA, thin=3, nuts=True, runs=400),
     CONTROL: Case(_MINNESOTA, mistaken),

@@ -29,6 +29,18 @@ _PRIORS = {
     "Hierarchical, missing data": bv.Hierarchical(bv.Minnesota()),
     "Hierarchical, constrained": bv.Hierarchical(bv.Constrained(_DUMMIES, {"L1.rate": 0})),
     "Hierarchical, variances": bv.Hierarchical(_DUMMIES, residual_variance=bv.InverseGamma(1, 0.2)),
+    "StudentT": bv.StudentT(bv.Minnesota()),
+    "StudentT, constrained, missing data": bv.StudentT(bv.Constrained(_DUMMIES, {"L1.rate": 0})),
+    "Common volatility": bv.StochasticVolatility(bv.Minnesota(), common=True, tails="normal"),
+    "Common volatility, hierarchical, missing data": bv.StochasticVolatility(
+        bv.Hierarchical(bv.Minnesota()), common=True
+    ),
+    "Volatility by series": bv.StochasticVolatility(),
+    "Volatility by series, normal, missing data": bv.StochasticVolatility(
+        bv.Minnesota(), tails="normal"
+    ),
+    "Pandemic": bv.Pandemic(bv.Hierarchical(bv.Minnesota()), "2008Q3"),
+    "Pandemic, missing data": bv.Pandemic(bv.Minnesota(), "2008Q3"),
 }
 _PRIORS |= {f"Template: {name}": _PRIORS[name] for name in list(_PRIORS)[:5]}
 # Rows and lags.
@@ -43,12 +55,15 @@ def _run(name: str, sample: str) -> dict[str, Any]:
     var = bv.VAR(data, lags)
     k = len(var.regressors)
     prior = _PRIORS[name] or bv.NIW(np.eye(k, 3), np.eye(k) + 1, np.eye(3) + 0.3, 6)
+    if isinstance(prior, bv.Pandemic):  # these data end in 2009, so the last dates stand in
+        prior = bv.Pandemic(prior.prior, data.index[-5])
     model, exact = prior.model(var), prior.posterior(var)
     accept = 0.9
     if name.startswith("Template"):
         model, accept = templates.model_like(prior, var)[1], 0.95
     mcmc = bv.sample(model, target_accept=accept, random_seed=0, progressbar=False)
-    report, density = bv.validate(mcmc, exact), bv.check_density(model, exact)
+    report = bv.validate(mcmc, exact)
+    density = None if "by series" in name else bv.check_density(model, exact)
     return {
         "Prior": name,
         "Sample": sample,
@@ -56,8 +71,8 @@ def _run(name: str, sample: str) -> dict[str, Any]:
         "Limit": report.table.attrs["z_limit"],
         "Smallest ESS": float(report.table["ess_bulk"].min()),
         "Divergences": report.table.attrs["divergences"],
-        "Density error": float(f"{density.table['error'].max():.0e}"),
-        "Passed": bool(report.passed and density.passed),
+        "Density error": "none" if density is None else f"{density.table['error'].max():.0e}",
+        "Passed": bool(report.passed and (density is None or density.passed)),
     }
 
 
@@ -73,7 +88,8 @@ Each prior on GDP, prices and the interest rate: 199 quarters with 4 lags, and 1
 The last rows are the [templates](models.md#templates), which share only the data with the closed
 forms. NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`, or 0.95 for the templates, since a
 `pm.Flat` B cannot be whitened by the current Σ. The z scores and their limit are those of
-[`validate`](checking.md), and the density error is that of `check_density`.
+[`validate`](checking.md), and the density error is that of `check_density`. A volatility for each
+series has no closed-form density to compare.
 
 {table(results)}
 

@@ -29,6 +29,7 @@ Y_DIMS = ("time", "series")
 
 # In constant_data when the errors are known to be N(0, Sigma), as forecasts then assume.
 GAUSSIAN = "gaussian_errors"
+SERIES_VOLATILITY = "series_volatility_errors"
 
 # In the encoding of a mean or mode: the function that turns it into a container of one draw.
 AS_DRAWS = "pmbvar_as_draws"
@@ -43,7 +44,8 @@ class Source:
     """Where a posterior came from: its data, and its prior as a call and as JSON.
 
     `coords` label the dimensions of any variables beside B and Sigma, and `errors` is the name
-    by which `analysis.errors` knows the model's errors.
+    by which `analysis.errors` knows the model's errors. `constants` are any further numbers that
+    it needs, to be kept with the data.
     """
 
     var: LinearModel | None
@@ -51,6 +53,7 @@ class Source:
     settings: str = "{}"
     coords: dict[str, list[Any]] = field(default_factory=dict)
     errors: str = GAUSSIAN
+    constants: Variables = field(default_factory=dict)
 
     def draws(self, variables: Variables, coords: dict[str, Any], **attrs: Any) -> compat.Draws:
         """Put arrays that start with (chain, draw) in a container, beside the data."""
@@ -62,6 +65,7 @@ class Source:
         if self.var is not None:
             coords |= data_coords(self.var) | {PRIOR: [self.settings]}
             constants = data_variables(self.var) | PRIOR_VARIABLE | {self.errors: ((), np.ones(()))}
+            constants |= self.constants
             if self.var.complete:
                 constants["X"] = (("time", "regressor"), self.var.X)
             copies = {name: (dims, x.copy()) for name, (dims, x) in constants.items()}

@@ -40,7 +40,7 @@ class Proposal:
         """Take note of where the chain stands, and now and then refit to its recent past."""
         self._history.append(position)
         if len(self._history) % 40 == 0:
-            recent = np.moveaxis(self._history[len(self._history) // 3 :], 0, -2)
+            recent = np.stack(self._history[len(self._history) // 3 :], axis=-2)
             centre, trust = recent.mean(axis=-2), 2 * recent.shape[-1] + 5
             deviations = recent - centre[..., None, :]
             spread = deviations.mT @ deviations + trust * self._factor @ self._factor.mT

@@ -30,8 +30,9 @@ def warn_if_dominated(var: LinearModel) -> None:
         f"A few dates dominate the residuals of {checks.listing(found, 5)}: "
         f"{checks.listing(dates, 8)}. They multiply the residual sd of {worst!r} by "
         f"{found[worst][1]:.1f}, which widens every band and distorts the coefficients. Unless "
-        f"they are errors in the data, scale them down with the VAR's volatility=, or leave them "
-        f"and the next {var.lags} out with exclude=."
+        f"they are errors in the data, model them with StochasticVolatility() or Pandemic(prior, "
+        f"start), scale them down with the VAR's volatility=, or leave them and the next "
+        f"{var.lags} out with exclude=."
     )
 
 

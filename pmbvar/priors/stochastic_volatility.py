@@ -26,7 +26,7 @@ from pmbvar.priors.residual_variance import robust_variance
 if TYPE_CHECKING:
     import pymc as pm
 
-_USUAL = Gamma(mode=1, sd=1)
+_USUAL = Gamma(mode=0.1, sd=0.05)
 _DEFAULT = Hierarchical(DummyObservations(), sum_of_coefficients=_USUAL, single_unit_root=_USUAL)
 
 
@@ -156,7 +156,7 @@ class StochasticVolatility(Prior):
             laws.pop("cross_tightness", None)
         rows = {name: 1.0 for name in SETTINGS[2:] if name in fixed | laws}
 
-        settings = {
+        settings: dict[str, Any] = {
             x.name: getattr(inner, x.name) for x in fields(inner) if x.name != "cross_tightness"
         }
         unit = _with_robust_variances(

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.mcmc
 A, CONSTANT = np.array([[0.6, 0.2], [-0.1, 0.4]]), np.array([1.0, -0.5])
 SIGMA = np.array([[1.0, 0.5], [0.5, 2.0]])
 FIVE = ("weak_niw", "uniform_irf", "minnesota", "dummy_observations", "constrained")
+CHECKED = (*FIVE, "pandemic", "student_t", "common_volatility", "series_volatility")
 LOOSE = bv.Minnesota(1.0, own_lag=0)
 
 
@@ -52,7 +53,17 @@ def test_the_script_runs_and_converges(path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert "Convergence: PASSED" in printed
     assert "FAILED" not in printed
-    assert ("MCMC against the closed form: PASSED" in printed) == (path.stem in FIVE)
+    assert ("MCMC against the closed form: PASSED" in printed) == (path.stem in CHECKED)
+
+
+def test_the_pandemic_is_the_librarys():
+    data = bv.datasets.us_monthly()[["emp", "unemp"]]["2015":"2020-10"]
+    var = bv.VAR(data, 2, trend=True, exclude="2020-08")
+    model = template("pandemic").build(var, "2020-03", 0.3)
+    right, wrong = (bv.Pandemic(bv.Minnesota(0.3), start) for start in ("2020-03", "2020-02"))
+    report = bv.check_density(model, right.posterior(var), points=4)
+    assert report.passed, report
+    assert not bv.check_density(model, wrong.posterior(var), points=4).passed
 
 
 def test_student_t_recovers_its_parameters():
@@ -72,6 +83,25 @@ def test_stochastic_volatility_recovers_its_parameters():
     assert np.corrcoef(flat(draws.posterior["h"]).mean(axis=0), h)[0, 1] > 0.8
     with pytest.warns(UserWarning, match="likelihood of its own"):
         bv.forecast(draws, 2)
+
+
+def test_the_common_volatility_is_the_librarys(three):
+    from pmbvar.mcmc.interpreter import NaturalModel, interpret
+
+    var, rng = bv.VAR(three[:20], 1, exclude="1961Q1"), np.random.default_rng(0)
+    prior, gaps = bv.Minnesota(residual_variance=[1, 1, 1]), []
+    model = template("common_volatility").build(var, prior)
+    written = NaturalModel(model, {}, "")
+    library = NaturalModel(bv.StochasticVolatility(prior, common=True).model(var), {}, "")
+    names = ["z", "volatility_persistence", "volatility_step"]
+    path = interpret([model[name] for name in names], [model["log_variance"]])
+    point = {name: x.values for name, x in prior.posterior(var).mode().items()}
+    for phi, step, nu in rng.uniform([-0.5, 0.1, 3], [0.99, 1, 30], (4, 3)):
+        point |= dict(zip(names, (rng.standard_normal(19), phi, step), strict=True))
+        change = np.array([path(z, phi, step)[0] for z in np.eye(19)])
+        point |= {"nu": nu, "excess": nu - 2, "log_variance": point["z"] @ change}
+        gaps.append(written.logp(point) - library.logp(point) - np.linalg.slogdet(change)[1])
+    np.testing.assert_allclose(gaps, 0, atol=1e-5)
 
 
 def test_the_cosines_make_a_random_walk(three):
@@ -151,6 +181,10 @@ def test_forecast_errors_have_the_templates_distributions():
     assert_distribution(heavy[:, 1, 1], stats.t(5, scale=np.sqrt(2 * 3 / 5)).cdf)
     drifting = flat(template("stochastic_volatility").errors(parameters, 3, rng))
     assert_mean(drifting[..., 0] * drifting[..., 1], 0.5 * np.exp(1 + 2 * 0.09 * np.arange(1, 4)))
+    parameters = parameters.rename(h="log_variance", step="volatility_step")
+    parameters["volatility_persistence"] = 2 * parameters["volatility_step"]
+    common = flat(template("common_volatility").errors(parameters, 2, rng))
+    assert_mean(common[..., 1] ** 2, 2 * np.exp([0.3 + 0.045, 0.18 + 0.045 * 1.36]))
 
 
 def horseshoe_gibbs(var, own_lag):

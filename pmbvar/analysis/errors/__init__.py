@@ -5,13 +5,21 @@ are one number a date, or one for each Cholesky shock. So given its scales a mod
 forecasts, scores and decompositions need to ask it for nothing else.
 """
 
+from pmbvar.analysis.errors.by_series import SeriesVolatilityErrors
+from pmbvar.analysis.errors.fading_errors import FixedPandemicErrors, PandemicErrors
 from pmbvar.analysis.errors.normal import Errors, UnknownErrors
+from pmbvar.analysis.errors.one_scale import KINDS as ONE_SCALE
 from pmbvar.analysis.fitted import Fitted
+from pmbvar.core import fading
 from pmbvar.data import container
 
 # Draws name their errors by a variable of constant_data, which PyMC's samplers copy too.
 _KINDS: dict[str, type[Errors]] = {
+    fading.START: PandemicErrors,
+    fading.FIXED_START: FixedPandemicErrors,
     container.GAUSSIAN: Errors,
+    **ONE_SCALE,
+    container.SERIES_VOLATILITY: SeriesVolatilityErrors,
 }
 
 

@@ -11,6 +11,8 @@ class Errors:
 
     # Whether the draws state their errors at all.
     known = True
+    # Whether the scales are measured from Sigma whatever it is, so that it may be any date's.
+    any_reference = False
 
     def __init__(self, fitted: Fitted) -> None:
         self.fitted = fitted
