@@ -31,12 +31,13 @@ def build(var, s=None, tightness=0.2, cross=0.1):
     changes = Y - X @ walk
     with bv.base_model(var) as model:
         mu = pm.Normal("mu", 0, 2, dims="equation")
-        phi = 2 * pm.Beta("half", 100, 1.5, dims="equation") - 1
-        step = pm.HalfNormal("step", 0.1, dims="equation")
-        # h - mu is a sum of past news, each times a power of phi. The first has the long-run sd.
+        phi = 2 * pm.Beta("half", 200, 1.5, dims="equation") - 1
+        step = pm.HalfNormal("step", 0.3, dims="equation")
+        # h - mu sums its first value and the later news, each times a power of phi.
         age = np.subtract.outer(np.arange(T), np.arange(T))
-        news = pm.Normal("news", shape=(n, T)) * step[:, None]
-        news = news[:, 0].set(news[:, 0] / pt.sqrt(1 - phi**2))
+        first = pm.Normal("first", mu, step / pt.sqrt(1 - phi**2), dims="equation")
+        news = pm.Normal("news", shape=(n, T - 1)) * step[:, None]
+        news = pt.concatenate([(first - mu)[:, None], news], axis=1)
         powers = pt.exp(pt.log(phi)[:, None] * np.arange(T))[:, np.abs(age)] * (age >= 0)
         h = (mu[:, None] + (powers * news[:, None]).sum(axis=-1)).T + 2 * np.log(s)
 
@@ -46,8 +47,7 @@ def build(var, s=None, tightness=0.2, cross=0.1):
             lags = np.concatenate([shrink / lag for lag in range(1, p + 1)])
             sd = s[i] * np.concatenate([lags, np.full(k - n * p, 1e7**0.5), 1 / s[:i]])
             A = np.hstack([X, changes[:, :i]])
-            # Whitening only sets the coordinates in which NUTS moves. It cannot change the
-            # posterior.
+            # Whitening sets the coordinates in which NUTS moves, and leaves the posterior alone.
             table = bv.Regression(changes[:, [i]], A)
             white = bv.Whitening.from_data(table, rows=(np.diag(s[i] / sd), np.zeros((k + i, 1))))
             beta = pm.Normal(f"beta_{i}", 0, sd[:, None], default_transform=white.B)[:, 0]

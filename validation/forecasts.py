@@ -36,7 +36,7 @@ def _scores(folder: Path, name: str, span: str, quick: bool) -> list[dict[str, o
     data = bv.read_data(folder / "us_quarterly.csv", _SETS[name])
     data = data.apply(lambda x: x if x.name in _RATES else 100 * np.log(x))
     first, last, every, end = _SPANS[span]
-    draws = 20 if quick else 2000 if name == "Seven series" else 600
+    draws = 20 if quick else 1200 if name == "Seven series" else 600
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of 2020, which two of the models ignore
         result = bv.backtest(
@@ -83,8 +83,8 @@ outcome. `Hierarchical` has both long-run dummy priors.
 {table(results)}
 
 The data are one vintage of FRED-QD (McCracken and Ng 2021), `us_quarterly.csv`, with rates in
-percent and all else in 100 x log: {lists}. The hyperpriors of the volatility were chosen with the
-first set in view, so the other two are the fairer test. The second span has only 13 origins.
+percent and all else in 100 x log: {lists}. The hyperpriors of `StochasticVolatility()` were chosen
+with the first set in view, so the other two are the fairer test. The second span has only 13 origins.
 """
     met = all(round(main[f"CRPS, {span}"], 2) <= most for span, most in _TARGETS.items())
     return Section(text, settings.quick or met)

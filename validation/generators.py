@@ -152,9 +152,9 @@ def by_series(prior: Any, rng: np.random.Generator) -> Truth:
         V = np.linalg.inv(np.diag(sd**-2) + A.T @ A)
         rows[i, : K + i] = rng.multivariate_normal(V @ A.T @ Z[:, i], s[i] ** 2 * V)
     J = np.linalg.inv(np.eye(N) - rows[:, K:])
-    nu = 3 + stats.gamma(2, scale=5).rvs(N, random_state=rng)
-    phi = 2 * stats.beta(100, 1.5).rvs(N, random_state=rng) - 1
-    step = stats.halfnorm(scale=0.1).rvs(N, random_state=rng)
+    nu = 3 + stats.gamma(2, scale=2.5).rvs(N, random_state=rng)
+    phi = 2 * stats.beta(200, 1.5).rvs(N, random_state=rng) - 1
+    step = stats.halfnorm(scale=0.3).rvs(N, random_state=rng)
     mu = rng.normal(0, 2, N) + np.log(s**2 * nu / (nu - 2))
     shapes = [linalg.toeplitz(x ** np.arange(ROWS - LAGS)) / (1 - x**2) for x in phi]
     h = mu + step * np.column_stack([rng.multivariate_normal(0 * x[0], x) for x in shapes])
@@ -173,6 +173,27 @@ def _by_series(truth: Truth, t: int, rng: np.random.Generator) -> np.ndarray:
     h, nu = truth["log_variance"], truth["nu"]
     variances = np.exp(h[t - LAGS] - h.mean(axis=0)) * (nu - 2) / nu
     return np.linalg.cholesky(truth["Sigma"]) @ (np.sqrt(variances) * rng.standard_t(nu))
+
+
+def proxy(prior: Any, rng: np.random.Generator) -> Truth:
+    """Draw the VAR given the instrument, and the instrument's own law, and integrate it out."""
+    B, Omega = conjugate(prior.prior, rng).values()
+    variance = stats.invgamma(2, scale=2).rvs(random_state=rng)
+    mean, delta = rng.normal(0, np.sqrt(variance)), rng.multivariate_normal(np.zeros(N), Omega)
+    B[-1] += mean * delta
+    Sigma = Omega + variance * np.outer(delta, delta)
+    square = delta @ np.linalg.solve(Sigma, delta)
+    shock = {"impact": delta[:, None] / np.sqrt(square), "reliability": variance * square}
+    return {"B": B, "Sigma": Sigma, "instrument": np.array([mean, np.sqrt(variance)])} | shock
+
+
+def instrumented(prior: Any, truth: Truth, y: np.ndarray, rng: np.random.Generator) -> Any:
+    """Return `prior` with a noisy measure of the shock, whose mean and sd leave `truth`."""
+    (mean, sd), share = truth.pop("instrument"), truth["reliability"]
+    errors = y[LAGS:] - np.column_stack([y[1:-1], y[:-2], np.ones(ROWS - LAGS)]) @ truth["B"]
+    shock = np.append(np.zeros(LAGS), errors @ np.linalg.solve(truth["Sigma"], truth["impact"]))
+    m = mean + sd * (np.sqrt(share) * shock + np.sqrt(1 - share) * rng.standard_normal(ROWS))
+    return replace(prior, instrument=m + prior.instrument)
 
 
 def mistaken(prior: Any, rng: np.random.Generator) -> Truth:
@@ -212,6 +233,9 @@ _TIED = bv.Constrained(_MINNESOTA, {"L1.y1": 0.7, "L2.y2": 0.0})
 _TUNED = bv.Hierarchical(
     _DUMMIES, tightness=bv.Gamma(0.25, 0.1), sum_of_coefficients=bv.Gamma(2, 1)
 )
+# These instruments only mark the dates that are covered.
+_COVERED = bv.Proxy(_MINNESOTA, np.zeros(ROWS), shock="a", instrument_mean=0, instrument_sd=1)
+_PARTLY = replace(_COVERED, instrument=np.where(np.arange(ROWS) < 9, np.nan, 0))
 CONTROL = "Control: the wrong prior"
 CASES = {
     "Minnesota": Case(_MINNESOTA),
@@ -250,6 +274,8 @@ CASES = {
     "Pandemic, missing data": Case(
         bv.Pandemic(_MINNESOTA, 12), pandemic, thin=3, gaps=True, runs=40
     ),
+    "Proxy": Case(_COVERED, proxy),
+    "Proxy, gaps and missing data": Case(_PARTLY, proxy, thin=6, gaps=True, runs=150),
     "NUTS": Case(_MINNESOTA, thin=3, nuts=True, runs=400),
     CONTROL: Case(_MINNESOTA, mistaken),
 }

@@ -18,9 +18,9 @@ SETTINGS = ("tightness", "cross_tightness", "sum_of_coefficients", "single_unit_
 
 # mu is normal around 0, (phi + 1) / 2 is beta, the step is half-normal, and nu - 3 is gamma.
 LEVEL_SD = 2.0
-PERSISTENCE_SHAPES = 100.0, 1.5
-STEP_SD = 0.1
-LOWEST_NU, EXCESS_SHAPE, EXCESS_RATE = 3.0, 2.0, 0.2
+PERSISTENCE_SHAPES = 200.0, 1.5
+STEP_SD = 0.3
+LOWEST_NU, EXCESS_SHAPE, EXCESS_RATE = 3.0, 2.0, 0.4
 
 
 @dataclass(frozen=True, eq=False)

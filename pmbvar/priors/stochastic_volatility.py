@@ -26,7 +26,7 @@ from pmbvar.priors.residual_variance import robust_variance
 if TYPE_CHECKING:
     import pymc as pm
 
-_USUAL = Gamma(mode=0.1, sd=0.05)
+_USUAL = Gamma(mode=0.1, sd=0.1)
 _DEFAULT = Hierarchical(DummyObservations(), sum_of_coefficients=_USUAL, single_unit_root=_USUAL)
 
 
