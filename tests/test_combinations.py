@@ -72,5 +72,13 @@ def test_it_works_or_refuses_clearly(macro, name, kind, tmp_path):
     assert (scenario.sel(series="rate")[..., 0] == 1).all()
     parts = bv.historical_decomposition(loaded, start="2008Q1").sum("component")
     assert_allclose(parts.sel(series="rate")[0, 0], macro["rate"]["2008Q1":], atol=1e-6)
+    main = bv.identify(loaded, bv.MaxShare("rate", horizons=3))
+    share = bv.fevd(main, 3).sel(response="rate", horizon=3)
+    assert_allclose(share, main.posterior["max_share"])
+    driven = bv.forecast(main, 2, shocks=False, exog=exog, conditions={"rate": [1]}, driving="main")
+    needed = (1 - calm[:, ::2, 0, 1]) / main.posterior["impact"].sel(equation="rate", shock="main")
+    assert_allclose(driven - calm, needed * bv.irf(main, 1)[..., 0], atol=1e-8)
+    first = bv.irf(bv.identify(loaded, bv.Cholesky()), 4)[..., 0]
+    assert_allclose(bv.irf(main, 4, generalized=True)[..., 0], first, atol=1e-9)
     if "Constrained" in name:
         assert (loaded.posterior["B"].sel(regressor="L1.rate", equation="gdp") == 0).all()

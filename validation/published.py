@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import pmbvar as bv
+from validation import variance_shares
 from validation.tools import Section, Settings, table
 
 # What is measured, the figure as published, an independent recomputation, ours, and how far ours
@@ -85,10 +86,11 @@ def _long_run(folder: Path) -> list[Row]:
 
 
 def run(settings: Settings) -> Section:
-    """Reproduce four papers."""
+    """Reproduce the papers."""
     if settings.data is None:
         return Section("## Published results\n\nNot run: pass `--data FOLDER`.\n", True)
-    studies = _tightness, _pandemic, _signs, _long_run
+    studies = [_tightness, _pandemic, _signs, _long_run]
+    studies += variance_shares.business_cycle, variance_shares.connectedness
     rows = [row for study in studies for row in study(settings.data)]
     results = pd.DataFrame(
         rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"]
@@ -114,6 +116,8 @@ Uhlig's text gives approximate values, and the VAR Toolbox's files may differ fr
 Lenza and Primiceri describe the peaks of marginal posteriors, where the table has the joint mode.
 Uhlig's model is `WeakNIW("limit")`, whose posterior has T degrees of freedom. The default has 72
 fewer here, which makes the responses about 9% larger.
+
+{variance_shares.NOTE}
 
 {table(results)}
 """

@@ -32,7 +32,7 @@ def start_factors(errors: Errors, rng: np.random.Generator) -> Array:
     return factors
 
 
-def _loadings(lags: Array, factor: Array, scales: Array | None, fixed: Array) -> Array:
+def shock_loadings(lags: Array, factor: Array, scales: Array | None, fixed: Array) -> Array:
     """Return how the conditions load on the shocks up to their last date, by draw."""
     when, which = np.nonzero(fixed)
     periods = int(when.max()) + 1
@@ -52,7 +52,7 @@ def correction(
     Cholesky factors of Sigma, `scales` the errors' own, and `start` is from `start_factors`.
     """
     (when, which), (count, p, n, cells) = np.nonzero(fixed), start.shape
-    periods, R = int(when.max()) + 1, _loadings(lags, factor, scales, fixed)
+    periods, R = int(when.max()) + 1, shock_loadings(lags, factor, scales, fixed)
     if cells:
         path = np.concatenate([start, np.zeros((count, periods, n, cells))], axis=1)
         propagate(lags, path)
@@ -67,6 +67,6 @@ def correction(
 
 def log_density(lags: Array, factor: Array, scales: Array, gaps: Array, fixed: Array) -> Array:
     """Return each draw's log density of values that lie `gaps` from its path without shocks."""
-    triangle = np.linalg.qr(_loadings(lags, factor, scales, fixed).mT)[1]
+    triangle = np.linalg.qr(shock_loadings(lags, factor, scales, fixed).mT)[1]
     squares = np.square(solve_lower(triangle.mT, gaps[..., None])).sum(axis=(1, 2))
     return -log_det(np.abs(triangle)) - (squares + gaps.shape[1] * np.log(2 * np.pi)) / 2

@@ -10,6 +10,8 @@ from pmbvar.analysis.conditions import correction, start_factors
 from pmbvar.analysis.errors import Errors, errors_of
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.responses import Names
+from pmbvar.analysis.scenarios import Scenario
 from pmbvar.analysis.starting_rows import with_starting_rows
 from pmbvar.analysis.targets import targets
 from pmbvar.core import checks, compat, memory, notices
@@ -30,6 +32,7 @@ def forecast(
     shocks: bool | str | ErrorSampler = True,
     exog: Any = None,
     conditions: Any = None,
+    driving: Names = None,
     random_seed: Seed = None,
     group: str | None = None,
 ) -> xr.DataArray:
@@ -49,6 +52,9 @@ def forecast(
         Future values of some series, by date or from the first step, with NaN where they are
         free. All else is drawn jointly given them, missing values at the end of the data included.
         They do not update B and Sigma.
+    driving : str or list of str, optional
+        The only shocks that move to meet the conditions, by default Cholesky's if the draws are
+        not identified. The other shocks and any missing values are drawn as without conditions.
     random_seed : int or Generator, optional
     group : str, optional
         By default the posterior, or the prior if there is no posterior.
@@ -56,6 +62,11 @@ def forecast(
     Returns
     -------
     DataArray (chain, draw, time, series), with the dates continued
+        With `driving` it has three coordinates by draw. `modesty` is the length, in standard
+        deviations, of the smallest driving shocks that meet the conditions when the others are
+        zero. `plausibility` is the chi-square probability of a greater one, with a degree of
+        freedom for each condition. `largest_shock` is the largest driving shock in that path up
+        to the last condition, which also offsets the other shocks.
 
     Warns
     -----
@@ -82,10 +93,11 @@ def forecast(
     fixed = ~np.isnan(goal)
     if fixed.any() and errors is not None:
         raise ValueError("conditions need Gaussian errors. Leave out shocks, or the conditions.")
+    scenario = None if driving is None else Scenario(fitted, driving, fixed, dates)
     Sigma = fitted.Sigma if random or fixed.any() else None
     lags = var.lag_matrices(B)
     start = np.broadcast_to(fitted.data(len(var.index) - p), (len(B), p, n))
-    if Sigma is not None and fixed.any():
+    if scenario is None and fixed.any():
         start, loadings = start.copy(), start_factors(stated, rng)
     if fitted.is_point and (random or errors is not None):
         notices.warn(
@@ -96,27 +108,38 @@ def forecast(
     scales = None if Sigma is None or isinstance(shocks, str) else stated.future(steps, rng)
     paths = np.empty((len(B), steps, n))
 
+    def gaps(chunk: slice, inputs: Array) -> Array:
+        return goal[fixed] - run_forward(lags[chunk], start[chunk], inputs)[:, fixed]
+
     def work(chunk: slice, stream: np.random.Generator) -> None:
         inputs = terms @ np.ascontiguousarray(B[chunk, n * p :])
+        calm = None if scenario is None else gaps(chunk, inputs)
         if errors is not None:
             inputs += errors[chunk]
         elif Sigma is not None:
             factor, sizes = cholesky(Sigma[chunk]), None if scales is None else scales[chunk]
+            noise = stream.standard_normal(inputs.shape) if random else np.zeros(inputs.shape)
             if random:
-                noise = stream.standard_normal(inputs.shape)
                 inputs += (noise if sizes is None else noise * sizes) @ transposed(factor)
-            if fixed.any():
-                gaps = goal[fixed] - run_forward(lags[chunk], start[chunk], inputs)[:, fixed]
-                moves = correction(lags[chunk], factor, sizes, loadings[chunk], gaps, fixed)
+            if scenario is not None and calm is not None:
+                both = np.stack([gaps(chunk, inputs), calm], axis=-1)
+                inputs += scenario.correction(chunk, lags[chunk], factor, sizes, noise, both)
+            elif fixed.any():
+                left = gaps(chunk, inputs)
+                moves = correction(lags[chunk], factor, sizes, loadings[chunk], left, fixed)
                 inputs += moves[0]
                 start[chunk] += moves[1]
         paths[chunk] = run_forward(lags[chunk], start[chunk], inputs)
 
-    for_random_chunks(work, len(B), n * (n * p + steps * (1 + int(fixed.sum()))), rng, "errors")
+    # A scenario has the chunks of a plain forecast, so that one seed gives both the same shocks.
+    width = 1 + int(fixed.sum()) * (scenario is None)
+    for_random_chunks(work, len(B), n * (n * p + steps * width), rng, "errors")
     paths[:, fixed] = goal[fixed]  # they are there already, but for rounding
     warn_if_distorted(lags, paths)
     coords = {"time": dates.rename("time"), "series": list(var.series)}
-    return with_starting_rows(fitted.labelled("forecast", paths, coords), fitted, start)
+    result = fitted.labelled("forecast", paths, coords)
+    result = result if scenario is None else scenario.measured(result)
+    return with_starting_rows(result, fitted, start)
 
 
 def _wants_shocks(stated: Errors, shocks: object) -> bool:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from pmbvar.analysis.dated import cholesky_weights, is_recursive
 from pmbvar.analysis.errors import errors_of
+from pmbvar.analysis.exogenous_responses import exogenous_names
 from pmbvar.analysis.explosive import warn_if_means_distorted
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.impact import impact_of
@@ -17,7 +18,17 @@ from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import propagate
 from pmbvar.data import calendar
 
-BASELINE, OTHERS = "baseline", "other shocks"
+BASELINE, OTHERS, EXOGENOUS = "baseline", "other shocks", "exogenous"
+
+
+def warn_if_shocks_correlate(fitted: Fitted, impact: Array) -> None:
+    """Warn if changing volatility makes the shocks of `impact` correlated at other dates."""
+    if errors_of(fitted).any_reference and not is_recursive(fitted, impact):
+        notices.warn(
+            "Each series has its own volatility, so these shocks are uncorrelated only at the "
+            "covariance that identified them, and not at every date. Only Cholesky shocks in "
+            "the order of the data keep their meaning throughout."
+        )
 
 
 class _History:
@@ -35,21 +46,30 @@ class _History:
         self.impact, self.names = impact_of(fitted)
         self.fitted, self.first = fitted, first
         self.errors = errors_of(fitted)
-        if self.errors.any_reference and not is_recursive(fitted, self.impact):
-            notices.warn(
-                "Each series has its own volatility, so these shocks are uncorrelated only at the "
-                "covariance that identified them, and not at every date. Only Cholesky shocks in "
-                "the order of the data keep their meaning throughout."
-            )
+        warn_if_shocks_correlate(fitted, self.impact)
         self.partial = len(self.names) < len(var.series)
         self.time, self.lags = index[first:].rename("time"), var.lag_matrices(self.B)
         data = fitted.data(first - self.p)
         self.data = np.broadcast_to(data, (len(self.B), *data.shape[-2:]))
         self.terms = var.terms(first, len(index))
 
-    def inputs(self, chunk: slice) -> Array:
-        """Return C z_t, (draws, time, n)."""
-        return self.terms @ self.B[chunk, self.lags.shape[-1] :]
+    def inputs(self, chunk: slice, terms: Array) -> Array:
+        """Return C z_t, (draws, time, n), for the `terms` of z_t that are marked True."""
+        return (self.terms * terms) @ self.B[chunk, self.lags.shape[-1] :]
+
+    def split_terms(self, exog: Names | bool) -> tuple[list[str], Array]:
+        """Return the components that come from z_t, the baseline last, and the terms of each."""
+        terms, exog = np.eye(self.terms.shape[1], dtype=bool), checks.scalar(exog)
+        names, taken = [], terms[:0]
+        if exog is not False and exog is not None:
+            known = exogenous_names(self.fitted.var)
+            own = terms[-len(known) :]
+            if exog is True:
+                names, taken = [EXOGENOUS], own.sum(axis=0, keepdims=True) > 0
+            else:
+                columns = checks.positions("exog", exog, known)
+                names, taken = [known[j] for j in columns], own[columns]
+        return [*names, BASELINE], np.vstack([taken, ~taken.any(axis=0)])
 
     def shocks(self, chunk: slice, errors: Array) -> Array:
         """Return e_t, (draws, time, shocks). It is impact' Sigma^-1 u_t, or impact^-1 u_t."""
@@ -105,7 +125,12 @@ def structural_shocks(
 
 
 def historical_decomposition(
-    draws: compat.Draws, *, series: Names = None, start: Any = None, group: str | None = None
+    draws: compat.Draws,
+    *,
+    series: Names = None,
+    start: Any = None,
+    exog: Names | bool = False,
+    group: str | None = None,
 ) -> xr.DataArray:
     """Split the data: y_t = baseline_t + sum over shocks j and s <= t of Theta_(t-s)[:, j] e_sj.
 
@@ -121,19 +146,25 @@ def historical_decomposition(
     start : date, optional
         The first date whose shocks count, by default the first after the initial values. The
         baseline is then the forecast made just before it.
+    exog : bool, str or list of str
+        True takes the exogenous regressors out of the baseline, as the component "exogenous".
+        Names give each of those regressors a component. It is the effect of their values from
+        `start` on, against values of zero.
     group : str, optional
 
     Returns
     -------
     DataArray (chain, draw, time, series, component)
-        The components are the shocks and "baseline", with "other shocks" between them if only some
-        are identified. They sum to the data in every draw.
+        The components are the shocks and "baseline". Between them come "other shocks", if only some
+        are identified, and those of `exog`. They sum to the data in every draw.
     """
     fitted = Fitted.read(draws, group, "historical_decomposition")
     history = _History(fitted, start)
-    components = [*history.names, *[OTHERS] * history.partial, BASELINE]
+    deterministic, terms = history.split_terms(exog)
+    components = [*history.names, *[OTHERS] * history.partial, *deterministic]
     if twice := checks.repeated(components):
-        raise ValueError(f"A shock is called {twice[0]!r}, as is another component. Rename it.")
+        what = "A shock" if twice[0] in history.names else "An exogenous regressor"
+        raise ValueError(f"{what} is called {twice[0]!r}, as is another component. Rename it.")
     rows = checks.positions("series", series, fitted.var.series)
     count, periods, n, p = len(history.B), len(history.time), len(components) - 1, history.p
     memory.require(
@@ -154,7 +185,9 @@ def historical_decomposition(
         path[:, p:, :, :named] = history.impact[chunk, None] * shocks[:, :, None]
         if history.partial:
             path[:, p:, :, named] = errors - shocks @ history.impact[chunk].mT
-        path[:, :p, :, n], path[:, p:, :, n] = data[:, :p], history.inputs(chunk)
+        path[:, :p, :, n] = data[:, :p]
+        for j, own in enumerate(terms, start=-len(terms)):
+            path[:, p:, :, j] = history.inputs(chunk, own)
         propagate(history.lags[chunk], path)
         with np.errstate(invalid="ignore"):
             gaps = np.abs(path.sum(axis=-1) - data)
@@ -172,4 +205,5 @@ def historical_decomposition(
         "series": [fitted.var.series[i] for i in rows],
         "component": components,
     }
-    return fitted.labelled("historical_decomposition", result, coords)
+    parts = fitted.labelled("historical_decomposition", result, coords)
+    return parts.assign_attrs({EXOGENOUS: 1} if len(terms) > 1 else {})

@@ -14,8 +14,12 @@ from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import empty_responses, respond
+from pmbvar.core.linalg import gram
 
 Names: TypeAlias = str | Sequence[str] | None
+
+# The attribute of generalised results. That of variance shares says whether they were rescaled.
+GENERALIZED, NORMALIZED, RAW = "generalized", "normalized", "raw"
 
 
 def irf(
@@ -26,6 +30,7 @@ def irf(
     responses: Names = None,
     unit: bool | str | float | Mapping[str, float] = False,
     cumulative: Names | bool = False,
+    generalized: bool = False,
     date: Any = None,
     group: str | None = None,
 ) -> xr.DataArray:
@@ -45,6 +50,10 @@ def irf(
         the same for the series named.
     cumulative : bool, str or list of str
         The series whose responses are summed over horizons: growth rates become levels.
+    generalized : bool
+        Pesaran and Shin's (1998) responses, whatever the identification. Each series' error rises
+        by one standard deviation and the others by what that predicts, so the impact is
+        Sigma[:, j] / sqrt(Sigma[j, j]). These shocks are correlated, and not structural.
     date : date, optional
         Where volatility changes, the date at which shocks are of one standard deviation. By
         default they have their typical size, which is that of Sigma.
@@ -63,7 +72,8 @@ def irf(
     horizon = checks.integer("horizon", horizon, 0)
     fitted = Fitted.read(draws, group, "irf")
     series = fitted.var.series
-    impact, names, label = _impact(fitted, date)
+    generalized = checks.flag("generalized", generalized)
+    impact, names, label = _impact(fitted, date, generalized)
     columns = checks.positions("shocks", shocks, names)
     rows = checks.positions("responses", responses, series)
     impact, names = impact[:, :, columns], [names[j] for j in columns]
@@ -80,7 +90,7 @@ def irf(
     }
     how = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
     return fitted.labelled("irf", values, coords).assign_attrs(
-        shock_size=how + label * (size is None)
+        {GENERALIZED: 1} if generalized else {}, shock_size=how + label * (size is None)
     )
 
 
@@ -89,13 +99,24 @@ def fevd(
     horizon: int,
     *,
     cumulative: Names | bool = False,
+    generalized: bool = False,
+    normalize: bool = True,
     date: Any = None,
     group: str | None = None,
 ) -> xr.DataArray:
     """Return each shock's share of the h-step forecast error variance, for h = 1 to `horizon`.
 
     The share of shock j in series i is the sum of Theta_s[i, j]^2 over s < h, divided by the
-    variance of the forecast error. The arguments are those of `irf`.
+    variance of the forecast error. The other arguments are those of `irf`.
+
+    Parameters
+    ----------
+    generalized : bool
+        Use the generalised responses, which need no ordering. Their shocks are correlated, so
+        their shares overlap.
+    normalize : bool
+        Whether generalised shares are rescaled to sum to 1, as in Diebold and Yilmaz's (2012)
+        table. False leaves them as Pesaran and Shin (1998) define them.
 
     Returns
     -------
@@ -104,12 +125,13 @@ def fevd(
     horizon = checks.integer("horizon", horizon, 1)
     fitted = Fitted.read(draws, group, "fevd")
     series = fitted.var.series
-    impact, names, _ = _impact(fitted, date)
-    if partial := len(names) < len(series):  # the Cholesky shocks then give the forecast variance
-        whole = cholesky(fitted.Sigma)
-        if date is not None and DATE not in fitted.parameters.attrs:
-            whole = whole * scales_at(fitted, date)[0][:, None]
-        impact = np.concatenate([impact, whole], axis=-1)
+    generalized = checks.flag("generalized", generalized)
+    raw = not checks.flag("normalize", normalize)
+    if raw and not generalized:
+        raise ValueError("normalize=False is for generalised shares. Add generalized=True.")
+    impact, names, _ = _impact(fitted, date, generalized)
+    if partial := raw or len(names) < len(series):  # the Cholesky shocks then give the variance
+        impact = np.concatenate([impact, _factor(fitted, date)[0]], axis=-1)
     rows = list(range(len(series)))
     shares = response_paths(fitted, impact, horizon, rows, summed_series(cumulative, series))
     warn_if_responses_distorted(fitted.var.lag_matrices(fitted.B), shares)
@@ -123,16 +145,33 @@ def fevd(
 
     for_chunks(work, len(shares), shares[0].size)
     coords = {"horizon": np.arange(1, horizon + 1), "response": list(series), "shock": names}
-    return fitted.labelled("fevd", shares[..., : len(names)].copy() if partial else shares, coords)
+    result = fitted.labelled(
+        "fevd", shares[..., : len(names)].copy() if partial else shares, coords
+    )
+    return result.assign_attrs({GENERALIZED: RAW if raw else NORMALIZED}) if generalized else result
 
 
-def _impact(fitted: Fitted, date: Any) -> tuple[Array, list[str], str]:
+def _impact(fitted: Fitted, date: Any, generalized: bool) -> tuple[Array, list[str], str]:
     """Return the impact at `date`, the shocks' names, and the words that say when."""
-    impact, names = impact_of(fitted)
-    label = fitted.parameters.attrs.get(DATE)
-    if date is not None:
-        impact, label = impact_at(fitted, impact, date)
+    if generalized:
+        factor, label = _factor(fitted, date)
+        impact = gram(factor) / np.linalg.norm(factor, axis=-1)[:, None]
+        names = list(fitted.var.series)
+    else:
+        impact, names = impact_of(fitted)
+        label = fitted.parameters.attrs.get(DATE)
+        if date is not None:
+            impact, label = impact_at(fitted, impact, date)
     return impact, names, f" at {label}" * (label is not None)
+
+
+def _factor(fitted: Fitted, date: Any) -> tuple[Array, str | None]:
+    """Return the Cholesky factor of the errors' covariance at `date`, and that date's label."""
+    factor = cholesky(fitted.Sigma)
+    if date is None:
+        return factor, fitted.parameters.attrs.get(DATE)
+    scales, label = scales_at(fitted, date)
+    return factor * scales[:, None], label
 
 
 def response_paths(

@@ -62,7 +62,7 @@ def summarize(
             "lower": (("prob", *dims), lower),
             "upper": (("prob", *dims), upper),
         },
-        coords=x.isel(chain=0, draw=0).drop_vars(["chain", "draw"], errors="ignore").coords,
+        coords=x.isel(chain=0, draw=0, drop=True).coords,
         attrs=x.attrs | {"kind": kind},
     )
     return summary.assign_coords(prob=probs).transpose("prob", *given)

@@ -65,6 +65,9 @@ def identify(
     coords = {"equation": list(fitted.var.series), "shock": found.shocks}
     parameters = fitted.parameters.drop_dims("shock", errors="ignore")
     parameters = parameters.assign(impact=fitted.labelled("impact", found.impact, coords))
+    for key, values in found.statistics.items():
+        parameters[key] = fitted.labelled(key, values, {"shock": found.shocks})
+    parameters.attrs = {key: x for key, x in parameters.attrs.items() if key not in FIRST_STAGE}
     parameters = parameters.assign_attrs(identification=repr(scheme), **found.attrs)
     return compat.container(fitted.groups | {fitted.group: parameters})
 

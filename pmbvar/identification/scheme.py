@@ -80,12 +80,14 @@ class Identified:
     source : (chain, draw), if the scheme resamples
         Which draw each impact belongs to, counting through the original chains.
     attrs : facts to keep with the draws
+    statistics : numbers (draws, shocks) to keep beside `impact`, by name
     """
 
     impact: Array
     shocks: list[str]
     source: Array | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Array] = field(default_factory=dict)
 
 
 class Scheme(ABC):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pmbvar.analysis.history import BASELINE, OTHERS
+from pmbvar.analysis.history import BASELINE, EXOGENOUS, OTHERS
 from pmbvar.analysis.responses import Names
 from pmbvar.core import compat
 from pmbvar.plots import style
@@ -18,7 +18,7 @@ def plot_historical_decomposition(
     """Stack the shocks' contributions, with a line for their sum: the data less the baseline.
 
     The contributions are posterior means, which add up; medians need not. Unidentified shocks are
-    shown as one.
+    shown as one. Exogenous regressors are stacked too, if they have components of their own.
 
     Parameters
     ----------
@@ -27,6 +27,7 @@ def plot_historical_decomposition(
     ax : Axes or array of Axes, optional
         One for each panel.
     """
+    title = "shock or regressor" if EXOGENOUS in getattr(x, "attrs", ()) else "shock"
     if isinstance(x, xr.DataArray):
         x = compat.unstacked(x)
         x = x.mean([dim for dim in ("chain", "draw") if dim in x.dims], skipna=False)
@@ -59,5 +60,5 @@ def plot_historical_decomposition(
         panel.axhline(0, color="0.35", lw=0.7)
         panel.use_sticky_edges = False
         panel.set_title(one["series"].item(), fontsize=10, **style.LITERAL)
-    style.legend(figure, [*zip(areas, groups, strict=True), (total, "sum")], ax, "shock")
+    style.legend(figure, [*zip(areas, groups, strict=True), (total, "sum")], ax, title)
     return figure

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pmbvar.analysis.responses import Names
+from pmbvar.analysis.responses import GENERALIZED, Names
+from pmbvar.core import checks
 from pmbvar.plots import style
 
 
@@ -38,12 +39,13 @@ def plot_irf(
         shocks, responses = list(summary["shock"].values), list(summary["response"].values)
 
     rows, columns = summary.sizes["response"], summary.sizes["shock"]
+    kind = "generalised " * all(GENERALIZED in s.attrs for s in summaries.values()) + "shock"
     # The responses to one shock read better side by side.
     wrapped = columns == 1 and ax is None
     if wrapped:
         figure, row = style.panels(rows, ax, (3.0, 2.3))
         axes = np.array(row, dtype=object)[:, None]
-        figure.suptitle(f"{summary['shock'].values[0]} shock", fontsize=11, **style.LITERAL)
+        figure.suptitle(f"{summary['shock'].values[0]} {kind}", fontsize=11, **style.LITERAL)
     else:
         figure, axes = style.grid(rows, columns, ax, (2.7, 1.9))
 
@@ -56,7 +58,8 @@ def plot_irf(
         style.horizon_axis(panel, label=wrapped or i == rows - 1)
         response, shock = summary["response"].values[i], summary["shock"].values[j]
         if wrapped or i == 0:
-            panel.set_title(response if wrapped else f"{shock} shock", fontsize=10, **style.LITERAL)
+            heading = response if wrapped else f"{shock} {kind}"
+            panel.set_title(heading, fontsize=10, **style.LITERAL)
         if not wrapped and j == 0:
             panel.set_ylabel(response, fontsize=10, **style.LITERAL)
     style.legend(figure, entries, ax, title)

@@ -6,14 +6,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from pmbvar.analysis.responses import Names
+from pmbvar.analysis.responses import GENERALIZED, NORMALIZED, RAW, Names
 from pmbvar.plots import style
+
+_TITLES = {
+    NORMALIZED: "generalised shares, rescaled to sum to 100%",
+    RAW: "generalised shares, which overlap",
+}
 
 
 def plot_fevd(x: xr.DataArray | xr.Dataset, *, responses: Names = None, ax: Any = None) -> Figure:
     """Plot each shock's share of the forecast error variance, a panel for each series.
 
-    The shares are posterior means, which add up to one; medians need not.
+    The shares are posterior means, which add up to one; medians need not. Generalised shares that
+    were not normalised do not add up, so they are drawn as lines.
 
     Parameters
     ----------
@@ -24,7 +30,8 @@ def plot_fevd(x: xr.DataArray | xr.Dataset, *, responses: Names = None, ax: Any 
     """
     summary = style.summary(x, None, ("horizon", "response", "shock"), "fevd")
     shares = style.select(summary, "response", "responses", responses)["mean"]
-    if shares.min() < 0 or shares.sum("shock").max() > 1 + 1e-9:
+    kind = str(summary.attrs.get(GENERALIZED))
+    if shares.min() < 0 or (shares if kind == RAW else shares.sum("shock")).max() > 1 + 1e-9:
         raise ValueError("These are not variance shares. Pass the result of fevd(...).")
     shares = shares.transpose("response", "shock", "horizon")
     figure, axes = style.panels(len(shares), ax, (3.0, 2.4))
@@ -34,12 +41,16 @@ def plot_fevd(x: xr.DataArray | xr.Dataset, *, responses: Names = None, ax: Any 
             share, where = share.isel(horizon=[0, 0]), horizons + [-0.5, 0.5]  # noqa: RUF005
         else:
             where = horizons
-        areas = panel.stackplot(where, share.values, colors=colors, alpha=0.9, lw=0)
+        areas: list[Any]
+        if kind == RAW:
+            panel.set_prop_cycle(color=colors)
+            areas = panel.plot(where, share.values.T, lw=1.6, clip_on=False)
+        else:
+            areas = panel.stackplot(where, share.values, colors=colors, alpha=0.9, lw=0)
         panel.set_ylim(0, 1)
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         panel.set_title(share["response"].item(), fontsize=10, **style.LITERAL)
         style.horizon_axis(panel, label=True)
-    style.legend(
-        figure, list(zip(areas, map(str, shares["shock"].values), strict=True)), ax, "shock"
-    )
+    entries = list(zip(areas, map(str, shares["shock"].values), strict=True))
+    style.legend(figure, entries, ax, _TITLES.get(kind, "shock"))
     return figure
