@@ -67,7 +67,6 @@ def identify(
     parameters = parameters.assign(impact=fitted.labelled("impact", found.impact, coords))
     for key, values in found.statistics.items():
         parameters[key] = fitted.labelled(key, values, {"shock": found.shocks})
-    parameters.attrs = {key: x for key, x in parameters.attrs.items() if key not in FIRST_STAGE}
     parameters = parameters.assign_attrs(identification=repr(scheme), **found.attrs)
     return compat.container(fitted.groups | {fitted.group: parameters})
 

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from pmbvar.analysis.responses import GENERALIZED, Names
-from pmbvar.core import checks
 from pmbvar.plots import style
 
 
