@@ -64,7 +64,7 @@ def build(var, s=None, tightness=0.2, cross=0.1):
 if __name__ == "__main__":
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "rate"]]["1978":"1992"], lags=1)
     s = np.array([0.7, 0.6])
-    draws = bv.sample(build(var, s), target_accept=0.95, random_seed=1)
+    draws = bv.sample(build(var, s), target_accept=0.99, random_seed=1)
     print(az.summary(draws, var_names=["mu", "step"]), bv.diagnose(draws), sep="\n")
 
     prior = bv.StochasticVolatility(bv.RecursiveMinnesota(residual_variance=s**2), tails="normal")

@@ -86,7 +86,13 @@ def parser() -> argparse.ArgumentParser:
     add("--stable", action="store_true", help="keep stable draws only; for the exact sampler")
     add("--horizon", type=int, default=20, metavar="N", help="of the responses (default: 20)")
     add("--steps", type=int, default=8, metavar="N", help="of the forecast (default: 8)")
-    add("--shocks", **_SERIES, help="Cholesky shocks, in the order of --columns (default: all)")
+    add(
+        "--identify",
+        type=Path,
+        metavar="FILE.toml",
+        help="an identification scheme (default: Cholesky, in the order of --columns)",
+    )
+    add("--shocks", **_SERIES | {"metavar": "SHOCK"}, help="(default: all that are identified)")
     add(
         "--units",
         **_PAIRS,

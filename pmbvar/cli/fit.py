@@ -6,12 +6,13 @@ from typing import Any
 import xarray as xr
 
 import pmbvar as bv
-from pmbvar.cli import growth_tables, output, specification
+from pmbvar.cli import growth_tables, output, scheme_file, specification
 from pmbvar.cli.output import say
 from pmbvar.core import checks, compat, memory
 
 _FILES = [
     "draws.nc",
+    "identified.nc",
     "responses.csv",
     "forecast.csv",
     "coefficients.csv",
@@ -32,10 +33,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--stable needs the exact sampler. Leave out --sampler nuts.")
     arguments.default_output = f"{arguments.file.stem}-bvar"
     folder = output.choose_folder(arguments, _FILES)
+    stated = scheme_file.read(arguments.identify) if arguments.identify else None
     var = specification.model_of(arguments)
     units = specification.units_of(arguments, var.series)
     prior = specification.prior_of(arguments.prior, arguments, var)
-    shocks = specification.chosen("--shocks", arguments.shocks, var.series) or list(var.series)
+    if stated is None:  # a misspelt shock should not have to wait for the draws
+        specification.chosen("--shocks", arguments.shocks, var.series)
     count, n = arguments.draws * arguments.chains, len(var.series)
     memory.require(
         count * n * (3 * (len(var.regressors) + n) + horizon + steps),
@@ -46,7 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
     posterior = prior.posterior(var)
     say(f"{posterior}\n")
     draws = _sample(prior, posterior, var, arguments)
-    identified = bv.identify(draws, bv.Cholesky())
+    scheme, date = stated or (bv.Cholesky(), None)
+    identified = bv.identify(draws, scheme, date=date, random_seed=arguments.seed)
+    shocks = scheme_file.named_shocks(identified)
+    shocks = specification.chosen("--shocks", arguments.shocks, shocks) or shocks
     # One shock at a time, so that a large VAR's responses are never all in memory.
     responses = xr.concat(
         [bv.summarize(bv.irf(identified, horizon, shocks=[shock])) for shock in shocks], "shock"
@@ -55,9 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
     paths = bv.summarize(simulated)
     rates, rates_text = growth_tables.summaries(simulated, draws, var, units)
     coefficients = bv.summarize(draws.posterior["B"])
+    order = f"Shocks: one standard deviation, Cholesky in the order {', '.join(var.series)}"
     summary = (
         f"{_sampling(draws, arguments)}\n"
-        f"Shocks: one standard deviation, Cholesky in the order {', '.join(var.series)}\n\n"
+        f"{scheme_file.describe(identified) if stated else order}\n\n"
         f"Median forecast\n{output.table(paths['median'].to_pandas())}\n{rates_text}"
     )
     say(summary)
@@ -69,6 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"The plots show {len(series)} series and {len(shown)} shocks; the tables have all.")
     with output.writing(folder, _FILES) as scratch:
         bv.save(draws, scratch / "draws.nc")
+        if stated:
+            bv.save(identified, scratch / "identified.nc")
         for name, result, dims in (
             ("responses", responses, ["shock", "response", "horizon"]),
             ("forecast", paths, ["series", "time"]),

@@ -1,0 +1,106 @@
+"""`pmbvar fit --identify FILE.toml`: a scheme's name and its arguments, read from a file."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+import pmbvar as bv
+from pmbvar.core import checks, compat
+from pmbvar.data import calendar
+
+SCHEMES = ("Cholesky", "SquareRoot", "LongRun", "SignRestrictions", "MaxShare", "Instrument")
+_FACTS = {
+    "rotation_acceptance_rate": "Share of the rotations that fitted",
+    "effective_sample_size": "Effective sample size",
+    "distinct_draws": "Distinct draws of B and Sigma",
+    "instrument_dates": "Dates that the instrument covers",
+    "first_stage_F": "First-stage F",
+    "robust_F": "Robust F",
+}
+
+
+class Identification(NamedTuple):
+    """A scheme, and the date whose volatility it is to use, if any."""
+
+    scheme: "bv.Scheme"
+    date: Any
+
+
+def read(path: Path) -> Identification:
+    """Return what the file states. Every error names the file."""
+    try:
+        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(
+            f"{path} is not valid TOML in UTF-8: {error}. Put text, signs and dates such as "
+            f'"1979Q4" in quotes.'
+        ) from None
+    try:
+        return _stated(settings, path.parent)
+    except (TypeError, ValueError) as error:
+        # Written as name=value, an argument would be taken for a flag, which is for the data file.
+        advice = re.sub(r"(?<=[a-z])=", " = ", str(error))
+        raise ValueError(f"In {path}: {advice}") from None
+
+
+def _stated(settings: dict[str, Any], folder: Path) -> Identification:
+    if "scheme" not in settings:
+        raise ValueError(
+            f'the first line must name the scheme, as in scheme = "MaxShare". Choose from '
+            f"{checks.listing(SCHEMES)}."
+        )
+    name, date = (
+        checks.choice("scheme", settings.pop("scheme"), SCHEMES),
+        settings.pop("date", None),
+    )
+    scheme = getattr(bv, name)
+    arguments = inspect.signature(scheme).parameters
+    needed = [key for key, x in arguments.items() if x.default is x.empty]
+    _require_keys(name, settings, arguments, needed)
+    if "instrument" in settings:
+        settings["instrument"] = _instrument(settings["instrument"], folder)
+    return Identification(scheme(**settings), date)
+
+
+def _instrument(table: Any, folder: Path) -> pd.Series:
+    """Read the instrument from its own file, whose path starts from the TOML file's folder."""
+    if not isinstance(table, dict):
+        raise ValueError('write instrument = { file = "surprises.csv", column = "ff4" }.')
+    reader: Callable[..., pd.DataFrame] = bv.read_data
+    options = list(inspect.signature(reader).parameters)[2:]
+    _require_keys("instrument", table, ["file", "column", "from", "to", *options], ["file"])
+    file, column, first, last = (table.pop(key, None) for key in ("file", "column", "from", "to"))
+    frame = reader(folder / str(file), None if column is None else [column], **table)
+    if frame.shape[1] > 1:
+        raise ValueError(f"{file} holds {checks.listing(frame)}. Name the instrument's column.")
+    return frame.iloc[calendar.rows(frame.index, slice(first, last), "from or to"), 0]
+
+
+def _require_keys(
+    what: str, given: Collection[str], known: Collection[str], needed: Collection[str]
+) -> None:
+    if unknown := [key for key in given if key not in known]:
+        raise ValueError(
+            f"{what} has no setting {checks.listing(unknown)}. It takes "
+            f"{checks.listing(known, 20) or 'none'}."
+        )
+    if lacking := [key for key in needed if key not in given]:
+        raise ValueError(f"{what} needs {checks.listing(lacking)}. Add it above any [table].")
+
+
+def named_shocks(identified: compat.Draws) -> list[str]:
+    """Return the shocks that mean something one by one."""
+    shocks = map(str, identified.posterior["shock"].values)
+    return [shock for shock in shocks if not shock.startswith("unidentified ")]
+
+
+def describe(identified: compat.Draws) -> str:
+    """Say how the shocks were identified, and how well."""
+    attrs = identified.posterior.attrs
+    facts = [f"  {words}: {attrs[key]:.4g}" for key, words in _FACTS.items() if key in attrs]
+    return "\n".join([f"Shocks: one standard deviation, by {attrs['identification']}", *facts])
