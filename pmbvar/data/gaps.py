@@ -1,13 +1,17 @@
 """The missing cells of a VAR's data: their places, a first guess, and the initial ones' prior."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
 from pmbvar.data import calendar
+from pmbvar.data.aggregation import Aggregation
 from pmbvar.data.var import Autoregression
 
 CELL_DIMS = ("cell",)
@@ -15,75 +19,139 @@ CELL_DIMS = ("cell",)
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
-    """The m missing cells, in order of date and then of series.
+    """The M latent cells, in order of date and then of series, and the m of them that are free.
+
+    An observed aggregate fixes one cell, its pivot, given the others. The pivot is the middle of
+    the aggregate's window, which no other aggregate involves. Samplers move the free cells alone,
+    so the aggregates hold whatever they draw. Without aggregates every latent cell is free.
 
     The likelihood is conditional on the first p rows, so it says nothing of how a missing value
     among them arose. Each of those is independently normal, with its series' first observed value
-    for mean, and the standard deviation of its observed values.
+    for mean, and the standard deviation of its observed values. The same goes for an aggregated
+    series in a row that is left out, whose mean is interpolated.
 
     Attributes
     ----------
-    rows, columns : (m,) positions in the data
-    filled : the data, with straight lines drawn across the gaps
-    step : (m,) the typical change in each cell's series
-    initial_precision : (m,) of the prior around `filled`; 0 after the first p rows
+    rows, columns : (M,) positions in the data
+    names : (M,) the date and series of each
+    free : (m,) positions among the latent cells
+    loadings : (M, m) how the latent cells move with the free ones, or None if all are free
+    filled : the data, with lines drawn across the gaps, which keep to the aggregates
+    step : (m,) the typical change in each free cell's series
+    initial_mean, initial_precision : (M,) of the prior; the precision is 0 where there is none
+    log_pivots : the sum of the logs of the pivots' weights
     """
 
     rows: Array
     columns: Array
-    labels: list[str]
+    names: list[str]
+    free: Array
+    loadings: sparse.csr_array | None
     filled: Array
     step: Array
+    initial_mean: Array
     initial_precision: Array
+    log_pivots: float
 
     @classmethod
     def of(cls, var: Autoregression) -> Self:
-        data, p = var.data, var.lags
-        values, missing = data.to_numpy(), data.isna().to_numpy()
-        rows, columns = np.nonzero(missing)
+        values, p, aggregations = var.values, var.lags, var.aggregations
+        rows, columns = np.nonzero(np.isnan(values))
         filled, steps, spreads = values.copy(), [], []
         for j, name in enumerate(var.series):
-            seen = np.flatnonzero(~missing[:, j])
+            seen = np.flatnonzero(~np.isnan(values[:, j]))
+            levels, weights = values[seen, j], np.ones(1)
+            if known := aggregations.get(name):
+                seen, levels, weights = known.rows, known.levels, known.weights
             if (count := int((seen >= p).sum())) < 2:
                 raise ValueError(
                     f"Series {name!r} has {plural(count, 'observed value')} after the initial "
                     f"rows, too few to identify its equation. Drop it, or extend the sample."
                 )
-            filled[:, j] = np.interp(np.arange(len(values)), seen, values[seen, j])
-            filled[:p, j] = np.where(missing[:p, j], values[seen[0], j], values[:p, j])
-            steps.append(np.sqrt(np.mean(np.diff(values[seen, j]) ** 2 / np.diff(seen))))
-            spreads.append(values[seen, j].std(ddof=1))
-        dates = [calendar.label(date) for date in data.index[rows]]
-        for row, column, date in zip(rows, columns, dates, strict=True):
-            if row >= p and np.isinf(var.error_scales[row - p]):
+            filled[:, j] = np.interp(np.arange(len(values)), seen - (len(weights) - 1) / 2, levels)
+            filled[:p, j] = np.where(np.isnan(values[:p, j]), levels[0], values[:p, j])
+            steps.append(np.sqrt(np.mean(np.diff(levels) ** 2 / np.diff(seen))))
+            # Averaging narrows a series, and by most if it is white noise.
+            spreads.append(levels.std(ddof=1) * (weights.sum() / np.linalg.norm(weights)))
+        dates = [calendar.label(date) for date in var.index[rows]]
+        left_out = np.concatenate([np.zeros(p, dtype=bool), np.isinf(var.error_scales)])[rows]
+        for cell in np.flatnonzero(left_out):
+            if (name := var.series[columns[cell]]) not in aggregations:
                 raise ValueError(
-                    f"Series {var.series[column]!r} is missing at {date}, which is left out of "
-                    f"the likelihood, so nothing can impute it. Include that date, or fill it in."
+                    f"Series {name!r} is missing at {dates[cell]}, which is left out of the "
+                    f"likelihood, so nothing can impute it. Include that date, or fill it in."
                 )
-        labels = [f"{date} {var.series[j]}" for date, j in zip(dates, columns, strict=True)]
-        precision = (rows < p) / np.array(spreads)[columns] ** 2
-        return cls(rows, columns, labels, filled, np.array(steps)[columns], precision)
+        names = [f"{date} {var.series[j]}" for date, j in zip(dates, columns, strict=True)]
+        prior = filled[rows, columns], ((rows < p) | left_out) / np.array(spreads)[columns] ** 2
+        free, loadings, log_pivots = np.arange(len(rows)), None, 0.0
+        tied = {var.series.index(name): x for name, x in aggregations.items() if x.rule != "last"}
+        if any(x.binding.any() for x in tied.values()):
+            M, targets, pivots = _constraints(tied, np.isnan(values))
+            filled[rows, columns] += M.T @ np.atleast_1d(
+                spsolve((M @ M.T).tocsc(), targets - M @ filled[rows, columns])
+            )
+            free, sizes = np.setdiff1d(free, pivots), M[:, pivots].diagonal()
+            solved = sparse.csr_array((1 / sizes, (pivots, np.arange(len(pivots)))), M.shape[::-1])
+            loadings = (sparse.csr_array(sparse.identity(len(rows))) - solved @ M)[:, free].tocsr()
+            loadings.eliminate_zeros()
+            log_pivots = float(np.log(sizes).sum())
+        step = np.array(steps)[columns[free]]
+        return cls(rows, columns, names, free, loadings, filled, step, *prior, log_pivots)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The date and series of each free cell."""
+        return [self.names[cell] for cell in self.free]
 
     @property
     def guess(self) -> Array:
-        """The straight-line values of the missing cells."""
-        return self.filled[self.rows, self.columns]
+        """The values of the free cells in `filled`."""
+        return self.filled[self.rows[self.free], self.columns[self.free]]
 
     def scattered(self, rng: np.random.Generator) -> Array:
-        """Return starting values for the missing cells, which differ from chain to chain."""
+        """Return starting values for the free cells, which differ from chain to chain."""
         return self.guess + self.step * rng.standard_normal(len(self.step))
 
+    def latent(self, cells: Array) -> Array:
+        """Return all the latent cells, (..., M), given the free `cells` (..., m)."""
+        if self.loadings is None:
+            return cells
+        moves = (self.loadings @ (cells - self.guess).reshape(-1, len(self.free)).T).T
+        return self.filled[self.rows, self.columns] + moves.reshape(*cells.shape[:-1], -1)
+
+    def latent_covariance(self, covariance: Array) -> Array:
+        """Return the covariance of all the latent cells, given that of the free ones."""
+        if self.loadings is None:
+            return covariance
+        return self.loadings @ (self.loadings @ covariance).T
+
     def complete(self, cells: Array, first: int = 0) -> Array:
-        """Return the data from row `first` on, with `cells` (..., m) in the gaps."""
+        """Return the data from row `first` on, given the free `cells` (..., m)."""
         values = np.broadcast_to(
             self.filled[first:], (*cells.shape[:-1], *self.filled[first:].shape)
         ).copy()
         kept = self.rows >= first
-        values[..., self.rows[kept] - first, self.columns[kept]] = cells[..., kept]
+        values[..., self.rows[kept] - first, self.columns[kept]] = self.latent(cells)[..., kept]
         return values
 
     def initial_logpdf(self, cells: Array) -> Array:
-        """Return the log prior density of those of `cells` (..., m) that are initial values."""
+        """Return the log prior density of the initial values, given the free `cells` (..., m)."""
         precision = self.initial_precision
         constant = np.log(precision[precision > 0] / (2 * np.pi)).sum()
-        return (constant - (cells - self.guess) ** 2 @ precision) / 2
+        return (constant - (self.latent(cells) - self.initial_mean) ** 2 @ precision) / 2
+
+
+def _constraints(
+    tied: dict[int, Aggregation], latent: Array
+) -> tuple[sparse.csr_array, Array, Array]:
+    """Return M and z, where M times the `latent` cells is z, and the pivot of each row of M."""
+    numbers = np.cumsum(latent).reshape(latent.shape) - 1
+    blocks, targets, pivots = [], [], []
+    for column, x in tied.items():
+        width = len(x.weights)
+        cells = numbers[x.rows[x.binding, None] + np.arange(1 - width, 1), column]
+        entries = np.tile(x.weights, len(cells)), cells.ravel(), width * np.arange(len(cells) + 1)
+        blocks.append(sparse.csr_array(entries, (len(cells), int(latent.sum()))))
+        targets.append(x.values[x.binding])
+        pivots.append(cells[:, width // 2])
+    return sparse.csr_array(sparse.vstack(blocks)), np.concatenate(targets), np.concatenate(pivots)

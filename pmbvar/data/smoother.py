@@ -2,12 +2,14 @@
 
 Each error u_t is linear in the window (y_(t-p), ..., y_t), so two missing cells interact only if
 they are at most p dates apart. One banded Cholesky factorisation then gives what a Kalman
-smoother does: draws, moments and the observed-data likelihood, at a cost linear in T.
+smoother does: draws, moments and the observed-data likelihood, at a cost linear in T. Aggregates
+tie some cells to their neighbours, which widens the band a little; the law is of the free cells.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import cho_solve_banded, solve_triangular
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
@@ -36,6 +38,10 @@ class BandedNormal(NamedTuple):
     def last_factor(self, count: int) -> Array:
         """Return F, where F F' is the covariance of the last `count` entries alone."""
         return invert_upper(BandedNormal(self.mean[-count:], self.band[-count:, -count:]).root())
+
+    def loadings(self, count: int) -> Array:
+        """Return how every entry loads on the standard normals behind the last `count`."""
+        return dtbtrs(self.band, np.eye(len(self.mean), count, count - len(self.mean)))[0]
 
     def covariance(self) -> Array:
         return cho_solve_banded((self.band, False), np.eye(len(self.mean)), check_finite=False)
@@ -74,6 +80,28 @@ class Smoother:
 
         self.windows = gaps.filled.ravel()[starts[:, None] + np.arange(self.width)]
         self.terms = var.X[self.touched, n * p :]
+        # What turns the latent cells' banded precision, flattened, into that of the free cells.
+        self.projection = None
+        if gaps.loadings is not None:
+            self.projection = _band_projection(gaps.loadings, self.bandwidth)
+        self.initial_slopes = gaps.initial_precision * (
+            gaps.filled[gaps.rows, gaps.columns] - gaps.initial_mean
+        )
+
+    def free_band(self, precision: Array) -> Array:
+        """Return the free cells' banded precision, given the errors' part of the latent cells'."""
+        precision[-1] += self.gaps.initial_precision
+        if self.projection is None:
+            return precision
+        return (self.projection @ precision.ravel()).reshape(-1, len(self.gaps.free))
+
+    def _onto_free(self, slopes: Array) -> Array:
+        return slopes if self.gaps.loadings is None else self.gaps.loadings.T @ slopes
+
+    def window_map(self) -> tuple[Array, Array]:
+        """Return the matrices that turn a window, followed by its terms, into rows of X and Y."""
+        identity = np.eye(self.width + self.terms.shape[1])
+        return self._regression_rows(identity[:, : self.width], identity[:, self.width :])
 
     def _regression_rows(self, windows: Array, terms: Array) -> tuple[Array, Array]:
         """Return X and Y for windows, whose lags run from the oldest."""
@@ -85,12 +113,12 @@ class Smoother:
     def rows(self, cells: Array) -> tuple[Array, Array]:
         """Return the weighted X and Y of the observations that involve a gap, given `cells`."""
         windows = self.windows.copy()
-        windows[self.window, self.place] = cells[self.cell]
+        windows[self.window, self.place] = self.gaps.latent(cells)[self.cell]
         return self._regression_rows(*(self.weights[:, None] * x for x in (windows, self.terms)))
 
     def spread_rows(self, covariance: Array) -> tuple[Array, Array]:
         """Return rows of X and Y whose squares are what the cells' `covariance` adds to theirs."""
-        terms = self.pair_weight * covariance[self.pair]
+        terms = self.pair_weight * self.gaps.latent_covariance(covariance)[self.pair]
         upper = np.bincount(self.pair_place, terms, self.width**2).reshape(self.width, -1)
         used = np.flatnonzero(np.diag(upper) > 0)
         upper = upper[np.ix_(used, used)]
@@ -126,13 +154,13 @@ class Smoother:
             products = np.einsum("pi,pi,pi->p", H.T[earlier], H.T[later], extra[self.pair_window])
             terms = self.pair_weight * products
         precision = np.bincount(self.pair_band, terms, self.bandwidth * m).reshape(-1, m) * 1.0
-        precision[-1] += self.gaps.initial_precision
-        band, failed = dpbtrf(precision)
+        band, failed = dpbtrf(self.free_band(precision))
         if failed:
             raise ValueError(
                 f"The data do not pin down the missing value at {self.gaps.labels[failed - 1]}. "
                 f"Use a tighter prior, fewer lags, or a sample with fewer gaps."
             )
+        gradient = self._onto_free(gradient + self.initial_slopes)
         shift = cho_solve_banded((band, False), gradient, check_finite=False)
         return BandedNormal(self.gaps.guess - shift, band)
 
@@ -149,7 +177,8 @@ class Smoother:
         weighted = (self.terms * self.weights[:, None] ** 2)[self.window]
         coupling = np.zeros((m, terms.shape[1], n))
         np.add.at(coupling, self.cell, weighted[:, :, None] * slopes[self.place][:, None])
-        half = dtbtrs(self.conditional(B, Sigma).band, coupling.reshape(m, -1), trans="T")[0]
+        coupling = self._onto_free(coupling.reshape(m, -1))
+        half = dtbtrs(self.conditional(B, Sigma).band, coupling, trans="T")[0]
         return np.kron(terms.T @ terms, inverse), half.T @ half
 
     def complete_logpdf(self, B: Array, Sigma: Array, cells: Array) -> float:
@@ -163,7 +192,7 @@ class Smoother:
         """Return the log density of the observed values: the joint over the conditional."""
         law = self.conditional(B, Sigma)
         peak = np.log(law.band[-1]).sum() - len(law.mean) / 2 * np.log(2 * np.pi)
-        return self.complete_logpdf(B, Sigma, law.mean) - float(peak)
+        return self.complete_logpdf(B, Sigma, law.mean) - float(peak) - self.gaps.log_pivots
 
 
 def normal_logpdf(errors: Array, Sigma: Array, scales: Array) -> float:
@@ -172,6 +201,27 @@ def normal_logpdf(errors: Array, Sigma: Array, scales: Array) -> float:
     squares = np.square(solve_triangular(L, errors.T / scales, lower=True)).sum()
     determinants = len(errors) * log_det(L) + len(L) * np.log(scales).sum()
     return float(-determinants - (squares + errors.size * np.log(2 * np.pi)) / 2)
+
+
+def _band_projection(loadings: sparse.csr_array, bandwidth: int) -> sparse.csr_array:
+    """Return the map from K to N'KN, both in flattened banded storage, for N = `loadings`."""
+    (count, free), starts = loadings.shape, loadings.indptr
+    diagonal, later = np.divmod(np.arange(bandwidth * count), count)
+    earlier = later - (bandwidth - 1 - diagonal)
+    source = np.flatnonzero(earlier >= 0)
+    below = source[earlier[source] < later[source]]
+    # Every entry (i, j) of the whole of K, then each loading of cell i, then each of cell j.
+    i, j = np.append(earlier[source], later[below]), np.append(later[source], earlier[below])
+    entry, left = np.repeat(np.arange(len(i)), np.diff(starts)[i]), _ranges(starts[i], starts[i + 1])
+    j = j[entry]
+    again, right = np.repeat(np.arange(len(j)), np.diff(starts)[j]), _ranges(starts[j], starts[j + 1])
+    source, left = np.append(source, below)[entry[again]], left[again]
+    row, column = loadings.indices[left].astype(int), loadings.indices[right].astype(int)
+    upper, width = row <= column, int((column - row).max()) + 1
+    target = (width - 1 + row - column) * free + column
+    products = loadings.data[left] * loadings.data[right]
+    shape = width * free, bandwidth * count
+    return sparse.csr_array((products[upper], (target[upper], source[upper])), shape)
 
 
 def _ranges(starts: Array, stops: Array) -> Array:

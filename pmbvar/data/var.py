@@ -12,7 +12,8 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.display import Description, plural
 from pmbvar.core.linalg import first_dependency, triangular_root
 from pmbvar.core.per_series import PerSeries
-from pmbvar.data import calendar, exogenous, frames, matching, tables
+from pmbvar.data import aggregation, calendar, exogenous, frames, matching, tables
+from pmbvar.data.aggregation import Aggregation, Scheme
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.scales import error_scales
 
@@ -25,6 +26,7 @@ class Autoregression(LinearModel):
     trend: bool
     # How many rows came before `data`, which the trend goes on counting.
     _offset: int
+    _schemes: dict[str, Scheme]
 
     @blas.single_thread()
     def __init__(
@@ -37,6 +39,7 @@ class Autoregression(LinearModel):
         exog: Any = None,
         volatility: Any = None,
         exclude: Any = None,
+        aggregated: Mapping[str, Any] | None = None,
     ) -> None:
         lags = checks.integer("lags", lags, 1)
         frame = frames.numeric_frame(data, "data", "y")
@@ -54,6 +57,7 @@ class Autoregression(LinearModel):
             constant=checks.flag("constant", constant),
             trend=checks.flag("trend", trend),
             scales=error_scales(frame.index, lags, volatility, exclude),
+            schemes=aggregation.schemes(aggregated, frame),
         )
         lagged = len(self.series) * lags
         terms = self.X[:, lagged:]
@@ -64,9 +68,7 @@ class Autoregression(LinearModel):
 
     def _require_exogenous(self, names: list[str]) -> None:
         """Refuse an exogenous column that repeats the series, or the lags that the model has."""
-        Y, X = (
-            x[np.isfinite(self.error_scales)] for x in self.levels_design(self._data.to_numpy())
-        )
+        Y, X = (x[np.isfinite(self.error_scales)] for x in self.levels_design(self.values))
         lagged = len(self.series) * self.lags
         series, terms, exog = (
             np.hstack([Y, X[:, :lagged]]),
@@ -86,13 +88,35 @@ class Autoregression(LinearModel):
         constant: bool,
         trend: bool,
         scales: Array,
+        schemes: dict[str, Scheme],
         offset: int = 0,
     ) -> None:
         self._set(lags=lags, constant=constant, trend=trend, _offset=offset, _data=data, _exog=exog)
         others = ["const"] * constant + ["trend"] * trend
         others += [] if exog is None else exog.columns.tolist()
-        Y, X = self.from_levels(*self.levels_design(data.to_numpy()))
+        values = data.to_numpy()
+        if latent := [name for name, scheme in schemes.items() if scheme.rule != "last"]:
+            values = np.where(data.columns.isin(latent), np.nan, values)
+        Y, X = self.from_levels(*self.levels_design(values))
         self._set_design(Y, X, self._lag_labels() + others, scales)
+        self._set(_schemes=schemes, values=checks.read_only(values))
+
+    @property
+    def aggregated(self) -> dict[str, str]:
+        """The rule of each series that is observed only over longer periods."""
+        return {name: scheme.rule for name, scheme in self._schemes.items()}
+
+    @property
+    def aggregations(self) -> dict[str, Aggregation]:
+        """The weights, periods and observed values of those series.
+
+        `data` holds their aggregates as they were given. `values`, `X` and `Y` are of single rows,
+        so they have NaN there, except under the rule "last".
+        """
+        return {
+            name: aggregation.applied(scheme, self._data[name].to_numpy(), self._offset)
+            for name, scheme in self._schemes.items()
+        }
 
     def _with(self, data: pd.DataFrame, exog: pd.DataFrame | None, **changes: Any) -> Self:
         """Return this model on other tables, or with other settings, which are not checked."""
@@ -101,7 +125,7 @@ class Autoregression(LinearModel):
             "constant": self.constant,
             "trend": self.trend,
         }
-        settings |= {"scales": self.error_scales, "offset": self._offset}
+        settings |= {"scales": self.error_scales, "offset": self._offset, "schemes": self._schemes}
         copy = type(self).__new__(type(self))
         copy._build(data, exog, **settings | changes)
         return copy
@@ -180,6 +204,7 @@ class Autoregression(LinearModel):
 
     def settings(self) -> dict[str, Any]:
         scaled = np.flatnonzero(np.isfinite(self.error_scales) & (self.error_scales != 1))
+        schemes = {name: list(scheme) for name, scheme in self._schemes.items()}
         return {
             "lags": self.lags,
             "constant": self.constant,
@@ -187,7 +212,7 @@ class Autoregression(LinearModel):
             "offset": self._offset,
             "excluded": np.flatnonzero(np.isinf(self.error_scales)).tolist(),
             "volatility": [scaled.tolist(), self.error_scales[scaled].tolist()],
-        }
+        } | ({"aggregated": schemes} if schemes else {})
 
     @classmethod
     def from_settings(
@@ -198,14 +223,15 @@ class Autoregression(LinearModel):
         scales[settings["volatility"][0]] = settings["volatility"][1]
         plain = {name: settings[name] for name in ("lags", "constant", "trend", "offset")}
         model = cls.__new__(cls)
-        model._build(data, exog, scales=scales, **plain)
+        schemes = {name: Scheme(*x) for name, x in settings.get("aggregated", {}).items()}
+        model._build(data, exog, scales=scales, schemes=schemes, **plain)
         return model
 
     def _describe(self) -> Description:
         first, last = calendar.label(self.time[0]), calendar.label(self.time[-1])
         others = self.regressors[len(self.series) * self.lags :]
         counts = {
-            "missing": int(self._data.isna().to_numpy().sum()),
+            "missing": int(self._data.drop(columns=list(self._schemes)).isna().to_numpy().sum()),
             "left out": len(self.error_scales) - len(self.Y),
             "rescaled": int((self.volatility != 1).sum()),
         }
@@ -217,6 +243,10 @@ class Autoregression(LinearModel):
                 + "".join(f"; {count} {what}" for what, count in counts.items() if count),
                 f"{plural(len(self.regressors), 'regressor')} per equation: "
                 + ", ".join([plural(self.lags, "lag") + " of each series", *others]),
+                *(
+                    f"{name} is observed every {x.length} rows, by the rule {x.rule!r}"
+                    for name, x in self._schemes.items()
+                ),
             ],
         )
 
@@ -243,6 +273,11 @@ class VAR(Autoregression):
         Known scales s_t, so that u_t ~ N(0, s_t^2 Sigma). Dates not named have 1.
     exclude : date, list of dates or slice, optional
         Periods to leave out of the likelihood. They still serve as lags of later periods.
+    aggregated : dict, optional
+        The rule of each series that is quarterly in monthly data, or annual in monthly or
+        quarterly data: "mean", "sum", "last", "growth" (log changes, each over its own period) or
+        "annualized_growth" (both at annual rates). A period's value stands in its last row, with
+        NaN in the others. Write ``("mean", "Y-JUN")`` for periods that are not the calendar's.
     """
 
     def by_series(self, values: PerSeries, *, default: float | None = None) -> Array:

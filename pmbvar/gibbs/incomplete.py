@@ -110,13 +110,12 @@ class MissingDataPosterior(GibbsPosterior):
     def missing_moments(self, B: Any, Sigma: Any) -> xr.Dataset:
         """Return the `mean` and `covariance` of the missing values, given B and Sigma."""
         law = self._model.smoother.conditional(*self._parameters(B, Sigma))
+        gaps = self._model.gaps
         variables: Variables = {
-            "mean": (CELL_DIMS, law.mean),
-            "covariance": (("cell", "cell_bis"), law.covariance()),
+            "mean": (CELL_DIMS, gaps.latent(law.mean)),
+            "covariance": (("cell", "cell_bis"), gaps.latent_covariance(law.covariance())),
         }
-        return container.dataset(
-            variables, dict.fromkeys(("cell", "cell_bis"), self._model.gaps.labels)
-        )
+        return container.dataset(variables, dict.fromkeys(("cell", "cell_bis"), gaps.names))
 
     def log_likelihood(self, B: Any, Sigma: Any) -> float:
         """Return the log density of the observed values, with the missing ones integrated out."""

@@ -82,8 +82,11 @@ class GibbsPosterior(Posterior):
     def _facts(self) -> list[str]:
         assert self.var is not None
         counts = self.var.data.isna().sum()
+        aggregated = getattr(self.var, "aggregated", {})
+        counts = counts.drop(list(aggregated))
+        rules = ", ".join(f"{name} ({rule})" for name, rule in aggregated.items())
         shown = ", ".join(f"{count} of {name}" for name, count in counts.items() if count)
-        return [f"Missing: {shown}"] * bool(shown)
+        return [f"Missing: {shown}"] * bool(shown) + [f"Aggregated: {rules}"] * bool(rules)
 
     def _no_attribute(self, name: str) -> NoReturn:
         if name in _OF_CLOSED_FORMS:

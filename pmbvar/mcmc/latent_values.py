@@ -25,8 +25,10 @@ def add_missing(
     centre, root = guess or (gaps.guess, np.diag(1 / gaps.step))
     model.add_coords({"cell": gaps.labels})
     cells = distributions.latent("missing", AffineTransform(centre, invert_upper(root)), CELL_DIMS)
+    if gaps.loadings is not None:
+        cells = _with_pivots(gaps, cells)
     if (initial := np.flatnonzero(gaps.initial_precision)).size:
-        prior = pm.Normal.dist(gaps.guess[initial], tau=gaps.initial_precision[initial])
+        prior = pm.Normal.dist(gaps.initial_mean[initial], tau=gaps.initial_precision[initial])
         pm.Potential("initial_values", pm.logp(prior, cells[initial]).sum())
 
     # X and Y in levels hold cells of the data, so the numbers of those cells can index them.
@@ -39,6 +41,18 @@ def add_missing(
     coefficients = mixing @ B - shift  # those of the VAR in levels, if this is a VECM
     mean = data[past] @ coefficients[: n * p] + var.X[:, n * p :] @ coefficients[n * p :]
     return data[now], mean
+
+
+def _with_pivots(gaps: Gaps, free: TensorVariable) -> TensorVariable:
+    """Return all the latent cells, with those that the aggregates fix solved for."""
+    assert gaps.loadings is not None
+    starts, counts = gaps.loadings.indptr[:-1, None], np.diff(gaps.loadings.indptr)[:, None]
+    used = np.arange(counts.max()) < counts
+    entries = np.where(used, starts + np.arange(counts.max()), 0)
+    moves = (free - gaps.guess)[gaps.loadings.indices[entries].astype(int)]
+    solved = (moves * (gaps.loadings.data[entries] * used)).sum(axis=1)
+    pm.Potential("aggregates", pt.as_tensor(np.float64(-gaps.log_pivots)))
+    return gaps.filled[gaps.rows, gaps.columns] + solved
 
 
 def add_gappy_likelihood(

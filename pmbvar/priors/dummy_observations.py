@@ -82,6 +82,8 @@ class DummyObservations(MinnesotaSettings):
         def initial(i: int) -> float:
             """Average the initial values that are observed, or else take the first that is."""
             series = var.data.iloc[:, i]
+            if known := var.aggregations.get(var.series[i]):
+                series = series / known.weights.sum()
             seen = series.iloc[: var.lags].dropna()
             return float((seen if len(seen) else series.dropna().iloc[:1]).mean())
 

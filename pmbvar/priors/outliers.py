@@ -6,6 +6,7 @@ from pmbvar.core import checks, notices
 from pmbvar.core.checks import Array
 from pmbvar.data import calendar
 from pmbvar.data.linear import LinearModel
+from pmbvar.data.low_frequency import own_autoregression
 from pmbvar.data.var import Autoregression
 
 # A date stands out if its residual is this many times the root mean square of the ordinary ones.
@@ -43,6 +44,14 @@ def _dominant(var: Autoregression, i: int) -> tuple[Array, float] | None:
     answer is the same under every prior.
     """
     n, p = len(var.series), var.lags
+    if known := var.aggregations.get(var.series[i]):
+        if len(known.rows) < _FEWEST_ROWS + p:
+            return None
+        slow = own_autoregression(var, var.series[i], -(-p // known.length))
+        found = _dominant(slow, 0)
+        if found is None:
+            return None
+        return np.flatnonzero(var.time.isin(slow.time[found[0]])), found[1]
     table = np.column_stack([var.X[:, i : n * p : n], var.X[:, n * p :], var.Y[:, i]])
     rows = np.flatnonzero(np.isfinite(table).all(axis=1))
     if len(rows) < _FEWEST_ROWS + table.shape[1]:

@@ -1,9 +1,15 @@
 """The residual variances that put a prior in the units of the data."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.linalg import toeplitz
+from scipy.optimize import brentq
 
 from pmbvar.core.checks import Array
 from pmbvar.core.linalg import first_dependency, triangular_root
+from pmbvar.data.aggregation import Aggregation
+from pmbvar.data.low_frequency import own_autoregression
 from pmbvar.data.var import Autoregression
 
 
@@ -12,6 +18,8 @@ def residual_variance(var: Autoregression, i: int, order: int) -> float:
 
     It is fitted to the VAR's own T observations, and divides by T - order - 1.
     """
+    if var.series[i] in var.aggregated:
+        return _disaggregated(var, i, order, residual_variance)
     windows = _windows(var, i, order)
     return float(triangular_root(windows)[-1, -1] ** 2 / (len(windows) - order - 1))
 
@@ -22,6 +30,8 @@ def robust_variance(var: Autoregression, i: int, order: int) -> float:
     For normal errors that is their variance, and a few wild dates hardly move it. The fit gives
     less weight to large residuals, and to the rows that have them as lags.
     """
+    if var.series[i] in var.aggregated:
+        return _disaggregated(var, i, order, robust_variance)
     windows = _windows(var, i, order)
     X, y, weights = windows[:, :-1], windows[:, -1], np.ones(len(windows))
     for _ in range(8):
@@ -31,6 +41,34 @@ def robust_variance(var: Autoregression, i: int, order: int) -> float:
         spans = np.lib.stride_tricks.sliding_window_view(np.pad(sizes, (order, 0)), order + 1)
         weights = 4 * sd / np.maximum(spans.max(axis=1), 4 * sd)
     return float(sd**2 * len(y) / (len(y) - order - 1))
+
+
+def _disaggregated(
+    var: Autoregression, i: int, order: int, estimate: Callable[[Autoregression, int, int], float]
+) -> float:
+    """Return the variance, row by row, that would give the aggregates their own residual variance.
+
+    The latent series is taken for the AR(1) under which the aggregates have their observed first
+    autocorrelation. That is measured on ranks, so that a few wild dates do not set it.
+    """
+    known = var.aggregations[var.series[i]]
+    slow = own_autoregression(var, var.series[i], -(-order // known.length))
+    variance, ranks = estimate(slow, 0, slow.lags), slow.data.iloc[:, 0].rank()
+    observed = 2 * np.sin(np.pi / 6 * ranks.autocorr())  # the correlation, if they are normal
+
+    def excess(rho: float) -> float:
+        covariances = _autocovariances(known, rho, 1)
+        return covariances[1] / covariances[0] - observed
+
+    rho = 0.0 if not excess(0.0) < 0 else 0.999 if excess(0.999) < 0 else brentq(excess, 0.0, 0.999)
+    return float(variance * np.linalg.inv(toeplitz(_autocovariances(known, rho, slow.lags)))[0, 0])
+
+
+def _autocovariances(known: Aggregation, rho: float, lags: int) -> Array:
+    """Return those of the aggregates of an AR(1) with unit shocks, from lag 0 to `lags`."""
+    products = np.convolve(known.weights, known.weights[::-1])
+    apart = np.arange(len(products)) - len(products) // 2
+    return rho ** np.abs(known.length * np.arange(lags + 1)[:, None] + apart) @ products / (1 - rho**2)
 
 
 def _windows(var: Autoregression, i: int, order: int) -> Array:

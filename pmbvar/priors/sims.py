@@ -14,6 +14,7 @@ from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.priors import dummy_rows
 from pmbvar.priors.conditional import ConjugatePrior
 from pmbvar.priors.dummy_rows import Rows
+from pmbvar.priors.residual_variance import residual_variance
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,11 +78,19 @@ class Sims(ConjugatePrior):
         """Return the artificial rows as arrays, in groups that each state one belief."""
         p, train, n = self.estimation_sample(var).lags, self.train, len(var.series)
         early = var.data.iloc[: p + train + 1]
+        if train and var.aggregated:
+            raise ValueError(
+                f"A training sample must be complete, and {checks.listing(var.aggregated)} is "
+                f"aggregated. Use train=0."
+            )
+        early = early.assign(**{name: x.levels[0] for name, x in var.aggregations.items()})
         frames.require_complete(early, "data", "Sims builds its prior from these first rows.")
         ybar, sigma = (
             early.to_numpy()[:p].mean(axis=0),
             early.to_numpy()[train:].std(axis=0, ddof=1),
         )
+        for i in map(var.series.index, var.aggregated):  # their first rows are not observed
+            sigma[i] = np.sqrt(residual_variance(var, i, p))
         weights = self.tau * np.outer(np.arange(1.0, p + 1) ** self.decay, sigma)
         if not np.abs(weights).max() < 1e100:
             raise ValueError(f"tau={self.tau:g} with decay={self.decay:g} overflows. Lower them.")
