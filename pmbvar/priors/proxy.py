@@ -1,0 +1,158 @@
+"""A conjugate prior, fitted jointly with an external instrument for one shock."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmbvar.core import blas, checks, instrument_prior
+from pmbvar.core.conjugate import Guess
+from pmbvar.data import instruments
+from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.data.var import require_autoregression
+from pmbvar.exact.instrumented import Instrumented
+from pmbvar.exact.proxy_form import ProxyPosterior
+from pmbvar.gibbs.conjugate_step import ConjugateStep
+from pmbvar.gibbs.proxy_posterior import ProxyGibbsPosterior
+from pmbvar.posterior import Posterior
+from pmbvar.priors.base import Prior
+from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from pytensor.tensor import TensorVariable
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Proxy(Prior):
+    """The joint posterior of a VAR and an instrument m that is correlated with one shock only.
+
+    With z = (m - instrument_mean) / instrument_sd, the model is
+
+        z_t ~ N(mu, s^2),    y_t = G'x_t + delta z_t + e_t,    e_t ~ N(0, Omega),
+
+    which is the likelihood of Caldara and Herbst (2019). G and Omega have `prior`. The others have
+    s^2 ~ IG(2, 2), mu ~ N(0, s^2) and delta ~ N(0, Omega), or a flat delta if `prior` is flat.
+    Where the VAR has no constant, or a restricted one, mu is zero.
+
+    The draws hold B and Sigma = Omega + s^2 delta delta' of the ordinary VAR; `impact`, for one
+    standard deviation of the shock, signed to go with a rise in m; and `reliability`, the squared
+    correlation of m with the shock.
+
+    Parameters
+    ----------
+    prior : a conjugate prior, such as Minnesota, which may be Constrained or Hierarchical
+    instrument : Series by date, or a table with one column
+        It may cover part of the sample. NaN, or no row, means that a date was not measured. Zero
+        means that it was measured and had no surprise.
+    shock : str
+        A name for the shock.
+    instrument_mean, instrument_sd : float, optional
+        By default those of m in the sample, so that its units do not matter.
+    """
+
+    prior: ConditionallyConjugate
+    instrument: Any
+    _: KW_ONLY
+    shock: str
+    instrument_mean: float | None = None
+    instrument_sd: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.prior, ConditionallyConjugate):
+            raise TypeError(
+                f"Proxy takes a conjugate prior, such as Minnesota(), which may be Constrained or "
+                f"Hierarchical, and not {self.prior!r}. Under any other prior, sample it and then "
+                f"identify the draws with Instrument."
+            )
+        self._store(instrument=instruments.checked(self.instrument))
+        self._store(shock=instruments.shock_name(self.shock))
+        if self.instrument_mean is not None:
+            self._store(instrument_mean=checks.number("instrument_mean", self.instrument_mean))
+        if self.instrument_sd is not None:
+            self._store(instrument_sd=checks.number("instrument_sd", self.instrument_sd, above=0))
+
+    def _joint(self, var: LinearModel) -> Instrumented:
+        var = require_autoregression(require_model(var), "Proxy")
+        sample = require_autoregression(self.estimation_sample(var), "Proxy")
+        m = instruments.in_sample(self.instrument, sample, var.index)
+        instruments.require_outside(m, sample.Y, sample.series)
+        seen = ~np.isnan(m)
+        values, scales = m[seen], sample.volatility[seen]
+        mean = self.instrument_mean
+        mean = np.average(values, weights=scales**-2.0) if mean is None else mean
+        sd = self.instrument_sd or np.sqrt(np.mean(((values - mean) / scales) ** 2))
+        return Instrumented(sample, self.prior.conjugacy(var), (m - mean) / sd)
+
+    @blas.single_thread()
+    def posterior(self, var: LinearModel) -> Posterior:
+        """Return a closed form, or a Gibbs sampler if there are gaps or hyperparameters."""
+        joint = self._joint(var)
+        laws, restriction = joint.inner.hyperparameters, joint.inner.restriction
+        coords = restriction.coords(var.regressors, var.series) if restriction else {}
+        source = self._source(var, coords | laws.coords | {"shock": [self.shock]})
+        closed = joint.var.complete and not laws and not np.isnan(joint.z).any()
+        kind = ProxyPosterior if closed else ProxyGibbsPosterior
+        return kind(joint, source, partial(_guess, joint))
+
+    def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
+        from pmbvar.mcmc.instrument_equation import GivenInstrument, add_instrument
+        from pmbvar.mcmc.interpreter import no_compiler
+        from pmbvar.mcmc.parts import base_model
+
+        own, joint = self.posterior(var), self._joint(var)
+        step = ConjugateStep(joint.inner, joint.var)
+        with no_compiler(), base_model(joint.var) as model:
+            guess = self._start(own, whitening)
+            with GivenInstrument():
+                G, Omega = add_conjugacy(joint.inner, step.data.rows(step.data.first), guess)
+            flat = getattr(joint.inner.prior, "flat", False)
+            add_instrument(G, Omega, joint.z, joint.constant, flat=flat)
+        return model
+
+    def add_parameters(
+        self, var: LinearModel, *, whitening: Posterior | None = None
+    ) -> tuple[TensorVariable, TensorVariable]:
+        """Refuse: the instrument belongs to the likelihood, which this would leave out."""
+        raise TypeError(
+            "Proxy adds the instrument to the likelihood, which add_parameters leaves to you. Use "
+            ".model(var), or identify your own model's draws with Instrument."
+        )
+
+    def estimation_sample(self, var: LinearModel) -> LinearModel:
+        return self.prior.estimation_sample(var)
+
+    def as_of(self, past: LinearModel, var: LinearModel) -> Proxy:
+        known = instruments.on_dates(self.instrument, var.index).loc[past.index]
+        if known.isna().all():
+            return self  # whose error says that the two do not overlap
+        return replace(self, instrument=known)
+
+    def equations(self) -> list[str]:
+        half = f"{instrument_prior.DF / 2:g}"
+        return [
+            "y_t = G'x_t + delta z_t + N(0, Omega), standardised instrument z_t ~ N(mu, s^2)",
+            f"s^2 ~ IG({half}, {half}), mu ~ N(0, s^2), delta ~ N(0, Omega) or as flat as G",
+            "G and Omega have this prior, in place of B and Sigma:",
+            *self.prior.equations(),
+        ]
+
+    def _call(self, *, defaults: bool) -> str:
+        shown = [repr(self.prior), instruments.described(self.instrument), f"shock={self.shock!r}"]
+        for name in ("instrument_mean", "instrument_sd"):
+            if defaults or getattr(self, name) is not None:
+                shown.append(f"{name}={getattr(self, name)!r}")
+        return f"Proxy({', '.join(shown)})"
+
+
+def _guess(joint: Instrumented) -> Guess:
+    """Return roughly where G and Omega lie: as B and Sigma do, less the instrument's part."""
+    inner, wider = (
+        ConjugateStep(joint.inner, joint.var),
+        ConjugateStep(joint.conjugacy, joint.wider),
+    )
+    covariance = wider.guess(wider.data.first).covariance
+    return replace(inner.guess(inner.data.first), covariance=covariance)
