@@ -14,7 +14,10 @@ def _job(n: int, lags: int, count: int, rows: int, horizon: int, shocks: int) ->
     before = peak_mb()
     posterior, fitting = timed(lambda: bv.Minnesota(0.05).posterior(bv.VAR(data, lags)))
     draws, drawing = timed(lambda: posterior.sample(count, chains=1, random_seed=0))
-    responses, responding = timed(lambda: bv.irf(draws, horizon, shocks=list(data)[:shocks]))
+    respond = bv.irf if shocks else bv.irf_bands
+    responses, responding = timed(
+        lambda: respond(draws, horizon, shocks=list(data)[:shocks] or None)
+    )
     _, forecasting = timed(lambda: bv.forecast(draws, 12, random_seed=0))
     times = {"fit": fitting, "draws": drawing, "responses": responding, "forecast": forecasting}
     return {f"{stage}, ms": 1e3 * seconds for stage, seconds in times.items()} | {
@@ -57,6 +60,7 @@ def measure() -> dict[str, pd.DataFrame]:
         "... 10 times the rows": (20, 5, 1000, 2400, 40, 20),
         "... 10 times the horizon": (20, 5, 1000, 240, 400, 20),
         "100 series, 13 lags, 1,000 draws, 600 rows, one shock": (100, 13, 1000, 600, 40, 1),
+        "... all shocks, by `irf_bands`": (100, 13, 1000, 600, 40, 0),
     }
     return {
         "scale": pd.DataFrame({name: apart(_job, *size) for name, size in sizes.items()}).T,

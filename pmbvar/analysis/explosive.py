@@ -9,7 +9,7 @@ import numpy as np
 from pmbvar.analysis.summaries import mean_and_quantiles
 from pmbvar.core import blas, notices
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import is_stable, largest_root
+from pmbvar.core.dynamics import is_stable, is_within, largest_root
 
 # A root matters once it has doubled a deviation within the forecast.
 _GROWTH = 2.0
@@ -37,7 +37,7 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
     lower, upper = mean_and_quantiles(last, np.array([0.25, 0.75]))[1]
     with np.errstate(over="ignore"):
         heavy = (last.std(axis=0) > _HEAVY_TAILS * (upper - lower) + 1e-12 * np.abs(upper)).any()
-    if not heavy and largest_root(lags.mean(axis=0)[None])[0] <= limit:
+    if not heavy and is_within(lags.mean(axis=0), limit):
         return
     _warn_of_roots(lags, steps, "the forecast's mean and outer bands", "forecast fewer steps")
 
@@ -56,7 +56,7 @@ def warn_if_responses_distorted(lags: Array, responses: Array) -> None:
     # Either a few draws dwarf the usual response at any horizon, or that itself is running away.
     growing = (usual[-1].max(axis=-1) > _GROWTH * usual[:-1].max(axis=(0, -1))).any()
     limit = _GROWTH ** (1 / steps)
-    if heavy.any() or (growing and largest_root(lags.mean(axis=0)[None])[0] > limit):
+    if heavy.any() or (growing and not is_within(lags.mean(axis=0), limit)):
         what = "the responses and variance shares at long horizons"
         _warn_of_roots(lags, steps, what, "use a shorter horizon")
 

@@ -13,7 +13,7 @@ from pmbvar.analysis.impact import impact_of
 from pmbvar.core import checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
-from pmbvar.core.dynamics import empty_responses, respond
+from pmbvar.core.dynamics import respond
 from pmbvar.core.linalg import gram
 
 Names: TypeAlias = str | Sequence[str] | None
@@ -183,9 +183,9 @@ def response_paths(
     request = (
         f"{periods:,} horizons of {len(rows)} responses to {shocks} shocks for {count:,} draws"
     )
-    remedy = "fewer draws or horizons, or with irf for fewer shocks= and responses="
+    remedy = "fewer draws or horizons, with irf for fewer shocks= and responses=, or use irf_bands"
     memory.require(count * periods * len(rows) * shocks, request, remedy)
-    result = empty_responses(count, periods, len(rows), shocks)
+    result = np.empty((count, periods, len(rows), shocks))
     in_place = rows == list(range(n))
 
     def work(chunk: slice) -> None:

@@ -72,48 +72,49 @@ def is_stable(lags: Array) -> Array:
     return stable
 
 
+def is_within(lags: Array, radius: float) -> bool:
+    """Tell whether all the roots of one set of `lags` (n, n p) are below `radius` in modulus."""
+    n, size = lags.shape
+    return bool(is_stable((lags / radius ** (np.arange(size) // n + 1))[None])[0])
+
+
 def _oldest_first(lags: Array) -> Array:
     """Return the order of the columns in [A_p ... A_1], which multiplies a slice of a path."""
     n, size = lags.shape[-2:]
     return np.arange(size).reshape(-1, n)[::-1].ravel()
 
 
-def _leap(lags: Array) -> Array:
-    """Return the matrices that take the last p values, as a row, to the next eight.
-
-    Each doubling of the distance multiplies by a power of the companion matrix.
-    """
+def _leap(lags: Array, periods: int) -> Array:
+    """Return the matrices that take the last p values, oldest first, to the next `periods`."""
     draws, n, size = lags.shape
-    table = np.empty((draws, size, size + 8 * n))
-    table[..., :size], table[..., size : size + n] = np.eye(size), lags.mT[:, _oldest_first(lags)]
-    for done in (n, 2 * n, 4 * n):
-        power, known = table[..., done : size + done], table[..., size : size + done]
-        np.matmul(power, known, out=table[..., size + done : size + 2 * done])
-    return table[..., size:]
-
-
-def empty_responses(draws: int, periods: int, n: int, shocks: int) -> Array:
-    """Return an array of this shape in which each shock's responses lie together in memory."""
-    return np.empty((draws, shocks, periods, n)).transpose(0, 2, 3, 1)
+    table = np.empty((draws, periods * n, size))
+    first = table[:, :n]
+    first.reshape(draws, n, -1, n)[:] = lags.reshape(draws, n, -1, n)[:, :, ::-1]
+    for row in range(n, periods * n, n):
+        # A period later the same weights apply to newer values, of which the last is a forecast.
+        earlier, later = table[:, row - n : row], table[:, row : row + n]
+        np.matmul(earlier[..., -n:], first, out=later)
+        later[..., n:] += earlier[..., :-n]
+    return table
 
 
 def respond(lags: Array, impact: Array, periods: int, out: Array | None = None) -> Array:
     """Return the responses (draws, periods, n, shocks) to `impact` (draws, n, shocks).
 
-    `out` must come from `empty_responses`.
+    `out` must be contiguous.
     """
     (draws, n, shocks), size = impact.shape, lags.shape[-1]
-    path = empty_responses(draws, periods, n, shocks) if out is None else out
+    path = np.empty((draws, periods, n, shocks)) if out is None else out
     path[:, 0] = impact
-    rows = path.transpose(0, 3, 1, 2).reshape(draws, shocks, periods * n)
+    stacked = path.reshape(draws, periods * n, shocks)
+    # With few series a product costs less than the call that makes it, so one covers some periods.
+    leap = 1 if periods <= 8 else 4 if n * size <= _TINY_PRODUCT else 2 if shocks >= n else 1
     with np.errstate(over="ignore", invalid="ignore"):
-        # With few series a product costs less than the call that makes it.
-        leaping = periods > 8 and n * size <= _TINY_PRODUCT and size <= 16
-        weights = _leap(lags) if leaping else np.take(lags.mT, _oldest_first(lags), axis=1)
-        for known in range(n, periods * n, weights.shape[-1]):
-            depth, ahead = min(known, size), rows[..., known : known + weights.shape[-1]]
-            past = rows[..., known - depth : known]
-            np.matmul(past, weights[:, size - depth :, : ahead.shape[-1]], out=ahead)
+        weights = _leap(lags, leap)
+        for known in range(n, periods * n, leap * n):
+            depth, ahead = min(known, size), stacked[:, known : known + leap * n]
+            past = stacked[:, known - depth : known]
+            np.matmul(weights[:, : ahead.shape[1], size - depth :], past, out=ahead)
     return path
 
 

@@ -1,0 +1,56 @@
+"""Bands of impulse responses, for VARs whose draws of them would not fit in memory."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from pmbvar.analysis.fitted import Fitted
+from pmbvar.analysis.responses import Names, irf
+from pmbvar.analysis.summaries import summarize
+from pmbvar.core import checks, compat
+
+# The responses held at once may be this share of the draws of B, or so many numbers if that is
+# more.
+_SHARE, _NUMBERS = 0.4, 2**23
+
+
+def irf_bands(
+    draws: compat.Draws,
+    horizon: int,
+    prob: float | Sequence[float] = (0.68, 0.9),
+    *,
+    kind: str = "eti",
+    shocks: Names = None,
+    responses: Names = None,
+    unit: bool | str | float | Mapping[str, float] = False,
+    cumulative: Names | bool = False,
+    generalized: bool = False,
+    date: Any = None,
+    group: str | None = None,
+) -> xr.Dataset:
+    """Return ``summarize(irf(draws, horizon, ...), prob, kind=kind)``, a few shocks at a time.
+
+    The quantiles are exact, since every draw of a response is there when it is summarised. The
+    arguments are those of `irf` and `summarize`, and `plot_irf` takes the result.
+    """
+    respond = partial(
+        irf,
+        draws,
+        responses=responses,
+        unit=unit,
+        cumulative=cumulative,
+        generalized=generalized,
+        date=date,
+        group=group,
+    )
+    periods = checks.integer("horizon", horizon, 0) + 1
+    names = summarize(respond(0, shocks=shocks), prob, kind=kind)["shock"].values.tolist()
+    count, k, n = Fitted.read(draws, group, "irf_bands").B.shape
+    step = max(1, int(max(_SHARE * count * k * n, _NUMBERS) / (count * periods * n)))
+    parts = [
+        summarize(respond(horizon, shocks=names[first : first + step]), prob, kind=kind)
+        for first in range(0, len(names), step)
+    ]
+    return xr.concat(parts, "shock")
