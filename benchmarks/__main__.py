@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_info
 
-from benchmarks import exact, gibbs, nuts, scale, startup, volatility
+from benchmarks import exact, gibbs, nuts, scale, startup, volatility, weighted_signs
 from pmbvar.core.chunks import thread_count
 
 _PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts}
@@ -33,7 +33,7 @@ def main() -> None:
     parser.add_argument(
         "--data",
         type=Path,
-        help="a folder with jk2020.csv and us_quarterly.csv, for Gibbs sampling",
+        help="a folder with the research data, for Gibbs sampling, zeros and narratives",
     )
     arguments = parser.parse_args()
     packages = ", ".join(f"{x} {version(x)}" for x in ("impulso", "numpy", "pymc", "nutpie"))
@@ -47,6 +47,7 @@ def main() -> None:
     if arguments.data:
         _show({"gibbs": gibbs.measure(arguments.data)})
         _show(volatility.measure(arguments.data))
+        _show(weighted_signs.measure(arguments.data))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from .analysis.imputation import imputed as imputed
 from .analysis.responses import fevd as fevd
 from .analysis.responses import irf as irf
 from .analysis.stability import stable_only as stable_only
+from .analysis.structural_form import structural_equation as structural_equation
 from .analysis.summaries import summarize as summarize
 from .core.compat import Draws as Draws
 from .core.diagnostics import diagnose as diagnose
@@ -32,10 +33,13 @@ from .files.reader import read_data as read_data
 from .files.storage import load as load
 from .files.storage import save as save
 from .identification.apply import identify as identify
+from .identification.bounds import identified_set as identified_set
 from .identification.cholesky import Cholesky as Cholesky
 from .identification.instrument import Instrument as Instrument
 from .identification.long_run import LongRun as LongRun
 from .identification.max_share import MaxShare as MaxShare
+from .identification.narrative import Contribution as Contribution
+from .identification.narrative import ShockSign as ShockSign
 from .identification.scheme import Identified as Identified
 from .identification.scheme import ReducedForm as ReducedForm
 from .identification.scheme import Scheme as Scheme

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import pmbvar as bv
-from validation import variance_shares
+from validation import sign_studies, variance_shares
 from validation.tools import Section, Settings, table
 
 # What is measured, the figure as published, an independent recomputation, ours, and how far ours
@@ -91,22 +91,25 @@ def run(settings: Settings) -> Section:
         return Section("## Published results\n\nNot run: pass `--data FOLDER`.\n", True)
     studies = [_tightness, _pandemic, _signs, _long_run]
     studies += variance_shares.business_cycle, variance_shares.connectedness
+    studies += sign_studies.STUDIES
     rows = [row for study in studies for row in study(settings.data)]
     results = pd.DataFrame(
         rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"]
     )
-    ours, published = results["pmbvar"], results["Published"].astype(float)
+    ours, published = results["pmbvar"], pd.to_numeric(results["Published"])
     half_digit = 0.5 * 10.0 ** -results["Published"].str.partition(".")[2].str.len()
     recomputed = (ours - results["Recomputed"]).abs() <= results.pop("tolerance")
     paper = (ours - published).abs() <= half_digit
-    results["Gap from the paper"] = (ours / published - 1).map("{:+.1%}".format)
-    results["Matches the paper"], results["Matches the recomputation"] = paper, recomputed
+    results["Gap from the paper"] = (ours / published - 1).map("{:+.1%}".format, "ignore")
+    results["Matches the paper"] = paper.astype(object).where(published.notna())
+    results["Matches the recomputation"] = recomputed
     text = f"""## Published results
 
 The data are `glp2015_medium.csv` and `lp2022.csv`, from the authors' replication files, and
 `uhlig2005.csv` and `blanchard_quah1989.csv`, as the VAR Toolbox ships them. Each result is compared
 with two things.
-It matches the paper if it rounds to the published figure, which {paper.sum()} of {len(paper)} do.
+It matches the paper if it rounds to the published figure, which {paper.sum()} of
+{published.count()} do.
 It matches the recomputation, by separate code on the same files, if it is within that figure's
 rounding and simulation error, which {recomputed.sum()} of {len(paper)} are.
 
@@ -118,6 +121,8 @@ Uhlig's model is `WeakNIW("limit")`, whose posterior has T degrees of freedom. T
 fewer here, which makes the responses about 9% larger.
 
 {variance_shares.NOTE}
+
+{sign_studies.NOTE}
 
 {table(results)}
 """

@@ -1,8 +1,10 @@
 """Progress bars, shown to people and kept out of logs."""
 
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from pmbvar.core import checks
 
@@ -29,6 +31,29 @@ def bar(title: str, total: int, progressbar: bool | None) -> Iterator[Callable[[
     with Progress(console=Console(stderr=True), transient=True) as display:
         task = display.add_task(title, total=total)
         yield lambda: display.advance(task)
+
+
+@contextmanager
+def when_slow(title: str, progressbar: bool | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call, from any thread, with the share of the work that is done.
+
+    Unless it is asked for, the bar appears only after a second.
+    """
+    owner, shown, advance = threading.get_ident(), 0, None
+    due = time.monotonic() + (progressbar is None)
+
+    def report(share: float) -> None:
+        nonlocal shown, advance
+        if threading.get_ident() == owner and time.monotonic() >= due:
+            advance = advance or stack.enter_context(bar(title, 100, progressbar))
+            while shown < min(int(100 * share), 100):
+                shown += 1
+                advance()
+
+    with ExitStack() as stack:
+        yield report
+        if advance:
+            report(1)
 
 
 def _in_notebook(title: str, total: int) -> Iterator[Callable[[], None]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmbvar.analysis.explosive import ExplosiveWarning
 from pmbvar.core import checks, notices
+from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import is_stable, level_gap
 from pmbvar.core.linalg import orthonormal
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
@@ -40,20 +41,25 @@ class LongRun(Scheme):
         names, n = list(self.shocks or ordered), len(ordered)
         if len(names) != n or checks.repeated(names):
             raise ValueError(f"shocks must be {n} different names, not {checks.listing(names)}.")
-        lags = draws.lag_matrices
-        gap = level_gap(lags)
-        if (np.abs(np.linalg.eigvals(gap)).min(axis=1) < 1e-10).any():
-            raise ValueError(
-                "LongRun needs a stationary VAR, and these draws have a unit root. Enter the "
-                "trending series as growth rates."
-            )
-        if share := 1 - is_stable(lags).mean():
-            notices.warn(
-                f"{100 * share:.3g}% of the draws are explosive, so they have no long run and "
-                f"their shocks mean nothing. Enter trending series as growth rates, and draw with "
-                f"stable=True.",
-                ExplosiveWarning,
-            )
+        gap = checked_gap(draws.lag_matrices, "LongRun")
         # If the long-run effects of L are (Q R)', those of L Q are R'.
         effects = np.linalg.solve(gap, factor)[:, [draws.var.series.index(s) for s in ordered]]
         return Identified(factor @ orthonormal(effects.mT), names)
+
+
+def checked_gap(lags: Array, purpose: str) -> Array:
+    """Return I - A_1 - ... - A_p, having made sure that the draws have a long run."""
+    gap = level_gap(lags)
+    if (np.abs(np.linalg.eigvals(gap)).min(axis=1) < 1e-10).any():
+        raise ValueError(
+            f"{purpose} needs a stationary VAR, and these draws have a unit root. Enter the "
+            "trending series as growth rates."
+        )
+    if share := 1 - is_stable(lags).mean():
+        notices.warn(
+            f"{100 * share:.3g}% of the draws are explosive, so they have no long run and "
+            f"their shocks mean nothing. Enter trending series as growth rates, and draw with "
+            f"stable=True.",
+            ExplosiveWarning,
+        )
+    return gap

@@ -69,6 +69,11 @@ class ReducedForm:
         return self._fitted.residuals(draws)
 
 
+def fitted_of(draws: ReducedForm) -> Fitted:
+    """Return the container behind `draws`, for a scheme that needs to know of its errors."""
+    return draws._fitted
+
+
 @dataclass(frozen=True, eq=False)
 class Identified:
     """What a scheme returns if it has more to say than the impact of each shock.

@@ -1,211 +1,230 @@
-"""Identification by the signs of impulse responses."""
+"""Identification by signs and zeros: of responses, of equations and of the shocks themselves."""
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, memory, notices
 from pmbvar.core.checks import Array
-from pmbvar.identification import rotations
+from pmbvar.identification import rotations, sign_rules
+from pmbvar.identification.narrative import Event, ShockSign, events_of
+from pmbvar.identification.rotations import Accepted
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
+from pmbvar.identification.sign_system import System
+from pmbvar.identification.zero_weights import Surface
 
 # With fewer distinct draws of B and Sigma than this behind them, bands are mostly noise.
 _FEWEST_DISTINCT = 100
 
 
-class _Rule(NamedTuple):
-    horizon: int
-    shock: str
-    series: str
-    sign: int
-
-    def __str__(self) -> str:
-        word = "positive" if self.sign > 0 else "negative"
-        return f"a {word} response of {self.series!r} to {self.shock!r} at horizon {self.horizon}"
-
-
 @dataclass(frozen=True, eq=False)
 class SignRestrictions(Scheme):
-    """impact = L Q, with L L' = Sigma and Q a uniform rotation, given that responses have signs.
+    """impact = L Q, with L L' = Sigma and Q a uniform rotation, given that restrictions hold.
 
     Draws and rotations are accepted together, so `identify` returns a resample of the draws in
-    which some repeat and some are gone. Its attributes are `rotation_acceptance_rate`,
-    `rotations_tried` and `distinct_draws`. Shocks that are not restricted are called
-    ``unidentified 1`` and so on, and mean something only as a sum.
+    which some repeat and some are gone. Zeros and narratives give each pair an importance weight,
+    which the resample has already applied. Its attributes are `rotations_tried`,
+    `rotation_acceptance_rate`, the `effective_sample_size` of the accepted pairs, and
+    `distinct_draws` and `effective_distinct_draws` of B and Sigma. Shocks that are not restricted
+    are called ``unidentified 1`` and so on, and mean something only as a sum.
 
     Parameters
     ----------
     signs : dict
-        By shock and then by series: ``{"policy": {"rate": "+", "prices": "-"}}``. A sign may have
-        horizons of its own, ``("+", range(4))``, and a list of such pairs gives several.
-    horizons : range or list of int
-        Where the other signs hold. By default on impact alone; range(6) is horizons 0 to 5.
+        By shock and then by series, "+", "-" or 0: ``{"policy": {"rate": "+", "prices": "-"}}``.
+        Each may have horizons of its own, ``("+", range(4))`` or ``(0, "long run")``, and a list
+        of such pairs gives several. The long run is the sum of the responses over all horizons.
+    horizons : range, list or "long run"
+        Where the other signs and zeros hold. By default on impact alone; range(6) is 0 to 5.
+    rule : dict, optional
+        Signs and zeros in a shock's own equation. ``{"policy": {"rate": {"prices": "+"}}}``
+        solves it for the rate, which then rises with current prices and with the shock.
+        ``{"policy": {"rate": "+", "prices": "-"}}`` says the same of its column of A0.
+    ratios : list of dict, optional
+        Bounds on one response over another, such as an elasticity. Each has a `shock` or a list of
+        them, a `numerator`, a `denominator` whose sign is in `signs`, and a `lower` or `upper`
+        bound. It holds on impact, unless it has `horizons`.
+    narrative : list of ShockSign and Contribution, optional
+        What is known of the shocks at certain dates. A dict of its arguments can stand for each.
+    weights : {"slice", "structural"}
+        What conditioning on zeros means. "slice" is the limit of accepting nearly zero values.
+        "structural" is Arias, Rubio-Ramirez and Waggoner's, which depends on the data's units.
     block : list of str, optional
         Rotate only the Cholesky shocks of these series, which must be neighbours in `order`. The
         other shocks stay as `Cholesky(order)` has them.
     order : list of str, optional
         By default the order of the data.
     cumulative : bool, str or list of str
-        The series whose signs apply to the sum of the responses so far.
+        The series whose restrictions apply to the sum of the responses so far.
     draws : int, optional
         How many to return for each chain, by default as many as came in.
     max_rotations : int
         How many to try, over all the draws, before giving up.
+    progressbar : bool, optional
+        By default a long search shows one in a terminal or a notebook.
     """
 
     signs: Mapping[str, Mapping[str, Any]]
     _: KW_ONLY
-    horizons: range | list[int] = range(1)
+    horizons: range | list[Any] | str = range(1)
+    rule: Mapping[str, Mapping[str, Any]] | None = None
+    ratios: Sequence[Mapping[str, Any]] | None = None
+    narrative: Sequence[Event | Mapping[str, Any]] | None = None
+    weights: str = "slice"
     block: Sequence[str] | None = None
     order: Sequence[str] | None = None
     cumulative: Names | bool = False
     draws: int | None = None
     max_rotations: int = 20_000_000
-    _rules: list[_Rule] = field(init=False, repr=False)
+    progressbar: bool | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self._freeze_names("block", "order")
-        for setting in ("signs", "horizons", "cumulative"):
+        for setting in ("signs", "horizons", "rule", "ratios", "narrative", "cumulative"):
             object.__setattr__(self, setting, deepcopy(getattr(self, setting)))
-        object.__setattr__(self, "_rules", _parse(self.signs, _horizons(self.horizons)))
+        _parsed(self)
+        checks.choice("weights", self.weights, ("slice", "structural"))
         checks.integer("max_rotations", self.max_rotations, 1)
         if self.draws is not None:
             checks.integer("draws", self.draws, 1)
-
-    @property
-    def _shocks(self) -> list[str]:
-        return list(dict.fromkeys(rule.shock for rule in self._rules))
+        if self.progressbar is not None:
+            checks.flag("progressbar", self.progressbar)
 
     def identify(self, draws: ReducedForm, rng: np.random.Generator) -> Identified:
-        factor, names = draws.cholesky(self.order), list(self.order or draws.var.series)
-        block = self._block(names)
-        spare = range(1, block.stop - block.start - len(self._shocks) + 1)
-        names[block] = self._shocks + [f"unidentified {i}" for i in spare]
-        if twice := checks.repeated(names):
-            raise ValueError(f"Two shocks would be called {checks.listing(twice)}. Rename yours.")
         chains = draws.shape[0]
         wanted = chains * (self.draws or draws.shape[1])
         memory.require(wanted * draws.B[0].size, "The identified draws", "fewer draws")
-
-        conditions = self._conditions(draws, factor[:, :, block])
-        found = rotations.search(conditions, wanted, self.max_rotations, rng)
+        system = system_of(self, draws)
+        refine = partial(_refined, system, self._surface(system))
+        found, tried = rotations.search(
+            system.cone, refine, wanted, self.max_rotations, rng, self.progressbar
+        )
         if not len(found.source):
             raise ValueError(
-                f"None of {found.tried:,} rotations met the restrictions. "
-                f"{self._binding(conditions, rng)} Drop or shorten it, or raise max_rotations."
+                f"None of {tried:,} rotations met the restrictions. "
+                f"{system.binding(found, rng)} Drop or shorten it, or raise max_rotations."
             )
-        if len(found.source) >= wanted:
-            # In their original order, so that ArviZ sees the repeats as autocorrelation.
-            kept = rotations.thin(len(found.source), wanted, rng).reshape(chains, -1)
-            self._warn_if_few(len(np.unique(found.source[kept])), len(factor), kept.size)
-        else:
-            kept = np.arange(len(found.source))[None]
-            notices.warn(
-                f"Only {kept.size:,} of {found.tried:,} rotations met the restrictions, and they "
-                f"are returned as one chain. {self._binding(conditions, rng)} Raise max_rotations "
-                f"for more.",
-            )
-        impact = factor[found.source[kept.ravel()]]
-        rotation = rotations.complete(found.columns[kept.ravel()], rng)
-        impact[:, :, block] = impact[:, :, block] @ rotation
-        rate = len(found.source) / found.tried
-        attrs = {"rotation_acceptance_rate": rate, "rotations_tried": found.tried}
-        return Identified(impact, names, found.source[kept], attrs)
-
-    def _block(self, ordered: list[str]) -> slice:
-        members = sorted(checks.positions("block", self.block, ordered))
-        if members[-1] - members[0] >= len(members):
-            raise ValueError(
-                f"The series of block must be neighbours in the order, {checks.listing(ordered)}. "
-                f"Pass an order in which they are."
-            )
-        if len(self._shocks) > len(members):
-            raise ValueError(
-                f"signs has {len(self._shocks)} shocks, but only {len(members)} series are "
-                f"rotated. There can be at most one shock for each."
-            )
-        return slice(members[0], members[-1] + 1)
-
-    def _conditions(self, draws: ReducedForm, basis: Array) -> list[Array]:
-        """Return, for each shock, the responses to `basis` that must be positive once rotated."""
-        series, rules = draws.var.series, self._rules
-        named = list(dict.fromkeys(rule.series for rule in rules))
-        checks.positions("signs", named, series)
-        horizon = max(rule.horizon for rule in rules)
-        paths = draws.responses(basis, horizon, series=named, cumulative=self.cumulative)
-        signed = {
-            rule: rule.sign * paths[:, rule.horizon, named.index(rule.series)] for rule in rules
+        weights = rotations.relative(found.log_weights)
+        effective = rotations.effective_size(weights)
+        attrs = {
+            "rotation_acceptance_rate": len(weights) / tried,
+            "rotations_tried": tried,
+            "effective_sample_size": effective,
+            "effective_distinct_draws": rotations.effective_size(
+                np.bincount(found.source, weights)
+            ),
         }
-        if zero := [rule for rule in rules if not signed[rule].any()]:
+        if effective >= wanted:
+            # In their original order, so that ArviZ sees the repeats as autocorrelation.
+            kept = rotations.resample(weights, wanted, rng).reshape(chains, -1)
+            distinct = len(np.unique(found.source[kept]))
+            _warn_if_few(distinct, attrs["effective_distinct_draws"], len(draws.B), wanted)
+        else:
+            kept = self._too_few(system, found, tried, rng)[None]
+        return Identified(
+            _impact(system, found, kept, rng), system.names, found.source[kept], attrs
+        )
+
+    def _surface(self, system: System) -> Surface | None:
+        if self.weights == "slice" or not system.zero_rules:
+            return None
+        if system.size < len(system.names):
             raise ValueError(
-                f"No rotation can give {zero[0]}: the order or the prior makes that response "
-                f"zero. Drop the restriction."
+                "weights='structural' would have to weigh the zeros that block implies too. Write "
+                "those as zeros in signs and leave out block, or use weights='slice'."
             )
-        return [
-            np.stack([signed[rule] for rule in rules if rule.shock == shock], axis=1)
-            for shock in self._shocks
-        ]
+        return Surface(system)
 
-    def _binding(self, conditions: list[Array], rng: np.random.Generator) -> str:
-        """Add the restrictions horizon by horizon, and name the one that removes the most."""
-        rules = sorted(self._rules, key=lambda rule: rule.horizon)
-        own = {shock: [r for r in self._rules if r.shock == shock] for shock in self._shocks}
-        sequence = [(self._shocks.index(r.shock), own[r.shock].index(r)) for r in rules]
-        counts = np.array(rotations.survivors(conditions, sequence, rng))
-        worst = int(np.argmin((counts[1:] + 1) / (counts[:-1] + 2)))
-        return (
-            f"The restriction that binds is {rules[worst]}: in a trial, {counts[worst]:,} "
-            f"rotations met those before it, and {counts[worst + 1]:,} of them met it too."
-        )
-
-    def _warn_if_few(self, distinct: int, offered: int, returned: int) -> None:
-        if distinct < min(_FEWEST_DISTINCT, offered / 2, returned / 2):
+    def _too_few(
+        self, system: System, found: Accepted, tried: int, rng: np.random.Generator
+    ) -> Array:
+        """Warn that the search fell short, and return as many positions as it is worth."""
+        weights = rotations.relative(found.log_weights)
+        count, equal = round(rotations.effective_size(weights)), (weights == 1).all()
+        advice = f"{system.binding(found, rng)} Raise max_rotations for more.".lstrip()
+        if equal:
             notices.warn(
-                f"The restrictions fit only {distinct} of the {offered:,} draws of B and Sigma, so "
-                f"the result understates their uncertainty. Pass in more draws.",
+                f"Only {count:,} of {tried:,} rotations met the restrictions, and they are "
+                f"returned as one chain. {advice}"
             )
-
-
-def _horizons(horizons: Any) -> list[int]:
-    if np.ndim(horizons) == 0 and horizons == 0:
-        return [0]
-    # A number or a tuple could be read as single horizons or as the ends of a range.
-    if not isinstance(horizons, range | list | np.ndarray) or not len(horizons):
-        raise ValueError(
-            f"horizons must be a range or a list that is not empty, not {horizons!r}. Write "
-            f"range(6) for horizons 0 to 5, and [5] for horizon 5 alone."
+            return np.arange(count)
+        if tried + len(system.factor) <= self.max_rotations:
+            advice = "A few have nearly all the weight. Drop a zero or a narrative restriction."
+        notices.warn(
+            f"The {len(weights):,} of {tried:,} rotations that met the restrictions have an "
+            f"effective sample size of only {count:,}, so that many are returned, as one chain. "
+            f"{advice}"
         )
-    return [checks.integer("Each of horizons", horizon, 0) for horizon in horizons]
+        return rotations.resample(weights, count, rng)
 
 
-def _parse(signs: Any, default: list[int]) -> list[_Rule]:
-    tables = list(signs.values()) if isinstance(signs, Mapping) else []
-    if not tables or not all(isinstance(table, Mapping) and table for table in tables):
-        raise ValueError(
-            "signs must give each shock the signs of some series, as in "
-            "{'policy': {'rate': '+', 'prices': '-'}}."
+def _parsed(scheme: SignRestrictions) -> tuple[list[str], list[sign_rules.Rule], tuple[Event, ...]]:
+    shocks, rules = sign_rules.parse(scheme.signs, scheme.horizons, scheme.rule, scheme.ratios)
+    events = events_of(scheme.narrative, shocks)
+    if set(shocks) - {x.shock for x in rules} - {x.shock for x in events}:
+        raise ValueError(sign_rules.NEEDS_SIGNS)
+    return shocks, rules, events
+
+
+def system_of(scheme: SignRestrictions, draws: ReducedForm) -> System:
+    """Return what the scheme asks of the rotations of these draws."""
+    shocks, rules, events = _parsed(scheme)
+    system = System(draws, shocks, rules, events, scheme.order, scheme.block, scheme.cumulative)
+    signed = {x.shock for x in rules if x.sign} | {x.shock for x in events if type(x) is ShockSign}
+    if unsigned := [shock for shock in shocks if shock not in signed]:
+        notices.warn(
+            f"Nothing tells a positive from a negative shock for {checks.listing(unsigned)}, so "
+            f"the responses are symmetric about zero. Give one response a sign."
         )
-    rules = []
-    for shock, table in signs.items():
-        for series, entry in table.items():
-            for part in entry if isinstance(entry, list) and entry else [entry]:
-                paired = isinstance(part, tuple) and len(part) == 2
-                sign = checks.scalar(part[0] if paired else part)
-                if not isinstance(sign, str | int) or sign not in ("+", "-", 1, -1):
-                    raise ValueError(
-                        f"signs[{shock!r}][{series!r}] must be '+', '-' or a pair such as ('+', "
-                        f"range(4)), not {entry!r}. Leave out a series to leave it free; for "
-                        f"zeros on impact use block."
-                    )
-                rules += [
-                    _Rule(horizon, str(shock), str(series), 1 if sign in ("+", 1) else -1)
-                    for horizon in (_horizons(part[1]) if paired else default)
-                ]
-    for rule in rules:
-        if rule._replace(sign=-rule.sign) in rules:
-            raise ValueError(f"signs asks for {rule}, and for the opposite. Keep one.")
-    return list(dict.fromkeys(rules))
+    return system
+
+
+def _refined(
+    system: System, surface: Surface | None, found: Accepted, rng: np.random.Generator
+) -> Accepted:
+    """Add the paper's weight on zeros, and test and weigh the narrative's contributions."""
+    source, columns, log_weights, counts = found
+    if surface and len(source):
+        log_weights = log_weights + surface.log_area(source, columns)
+    if (narrative := system.narrative) is None or not narrative.windows:
+        return Accepted(source, columns, log_weights, counts)
+    # The shocks that have no name compete too, so the whole rotation is drawn now and kept.
+    columns = system.whole(columns, rng)
+    whole = np.tile(np.eye(len(system.names)), (len(source), 1, 1))
+    whole[:, system.block, system.block] = columns
+    left = np.logical_and.accumulate(narrative.met(source, whole))
+    kept = left[-1]
+    log_weights = log_weights[kept] + narrative.log_weights(source[kept], whole[kept], rng)
+    return Accepted(source[kept], columns[kept], log_weights, np.append(counts, left.sum(axis=1)))
+
+
+def _impact(system: System, found: Accepted, kept: Array, rng: np.random.Generator) -> Array:
+    impact, rotation = system.factor[found.source[kept.ravel()]], found.columns[kept.ravel()]
+    if not (system.narrative and system.narrative.windows):
+        rotation = system.whole(rotation, rng)
+    impact[:, :, system.block] = impact[:, :, system.block] @ rotation
+    # Exact zeros let irf(unit=) refuse to scale by them.
+    for rule in system.zero_rules:
+        if rule.argument == "signs" and rule.horizon == 0:
+            impact[
+                :, system.draws.var.series.index(rule.series), system.names.index(rule.shock)
+            ] = 0
+    return impact
+
+
+def _warn_if_few(distinct: int, effective: float, offered: int, returned: int) -> None:
+    if distinct < min(_FEWEST_DISTINCT, offered / 2, returned / 2):
+        notices.warn(
+            f"The restrictions fit only {distinct} of the {offered:,} draws of B and Sigma, so "
+            f"the result understates their uncertainty. Pass in more draws.",
+        )
+    elif effective < min(_FEWEST_DISTINCT, offered / 5, returned / 5):
+        notices.warn(
+            f"The restrictions put their weight on about {effective:.0f} of the {offered:,} draws "
+            f"of B and Sigma, so the result understates their uncertainty. Pass in more draws.",
+        )

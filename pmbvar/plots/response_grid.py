@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmbvar.analysis.responses import GENERALIZED, Names
+from pmbvar.core import checks
 from pmbvar.plots import style
 
 
@@ -18,6 +20,7 @@ def plot_irf(
     responses: Names = None,
     prob: style.Probabilities = None,
     ax: Any = None,
+    bounds: xr.Dataset | None = None,
 ) -> Figure:
     """Plot median responses within their bands: a row for each series, a column for each shock.
 
@@ -30,6 +33,9 @@ def plot_irf(
         The bands, by default 68% and 90%, or 68% alone when comparing.
     ax : Axes or array of Axes, optional
         One for each panel.
+    bounds : the result of `identified_set`, optional
+        Draws its mean bounds and robust intervals over the panels of its shock. It must be
+        cumulated as `x` is.
     """
     summaries = style.summaries(x, prob, ("horizon", "response", "shock"), "irf")
     for label, summary in summaries.items():
@@ -37,6 +43,9 @@ def plot_irf(
         summaries[label] = summary = style.select(summary, "response", "responses", responses)
         shocks, responses = list(summary["shock"].values), list(summary["response"].values)
 
+    if bounds is not None:
+        _require_comparable(bounds, list(summaries.values()))
+    outlines: list[tuple[Any, str]] = []
     rows, columns = summary.sizes["response"], summary.sizes["shock"]
     kind = "generalised " * all(GENERALIZED in s.attrs for s in summaries.values()) + "shock"
     # The responses to one shock read better side by side.
@@ -56,10 +65,52 @@ def plot_irf(
         )
         style.horizon_axis(panel, label=wrapped or i == rows - 1)
         response, shock = summary["response"].values[i], summary["shock"].values[j]
+        if bounds is not None and shock in bounds["shock"] and response in bounds["response"]:
+            shown = bounds["horizon"].isin(summary["horizon"].values).values
+            outlines = _outline(panel, bounds.sel(response=response, shock=shock, horizon=shown))
         if wrapped or i == 0:
             heading = response if wrapped else f"{shock} {kind}"
             panel.set_title(heading, fontsize=10, **style.LITERAL)
         if not wrapped and j == 0:
             panel.set_ylabel(response, fontsize=10, **style.LITERAL)
-    style.legend(figure, entries, ax, title)
+    style.legend(figure, entries + outlines, ax, title)
     return figure
+
+
+def _require_comparable(bounds: object, summaries: list[xr.Dataset]) -> None:
+    needed = {"mean_lower", "robust_lower", "horizon", "response", "shock", "prob"}
+    if not isinstance(bounds, xr.Dataset) or not needed <= {*bounds.data_vars, *bounds.dims}:
+        raise TypeError(
+            "bounds must be the result of identified_set(...). Select from it with lists, as in "
+            ".sel(response=['gdp'])."
+        )
+    for dim in ("shock", "response", "horizon"):
+        if not bounds[dim].isin(summaries[-1][dim].values).any():
+            raise ValueError(
+                f"bounds has the {dim} {checks.listing(bounds[dim].values)}, but the plot has "
+                f"{checks.listing(summaries[-1][dim].values)}. Compute both for the same."
+            )
+    size = bounds.attrs.get("shock_size")
+    for summary in summaries:
+        if size and (other := summary.attrs.get("shock_size", size)) != size:
+            raise ValueError(
+                f"bounds is for a shock of {size}, but the size of the responses' shock is "
+                f"{other!r}. Call irf without unit and date."
+            )
+
+
+def _outline(panel: Axes, bounds: xr.Dataset) -> list[tuple[Any, str]]:
+    """Draw pairs of lines, and return the legend's entries."""
+    several = "lower" not in bounds or bounds["lower"].count() > bounds.sizes["horizon"]
+    pairs: list[tuple[str, xr.Dataset, Any, float, str]] = [
+        ("mean", bounds, "--", 1.1, "mean bounds" if several else "bounds")
+    ]
+    for rank, prob in enumerate(np.sort(bounds["prob"].values) if several else []):
+        dots = (0, (1, 1.5 + 2 * rank))
+        pairs.append(("robust", bounds.sel(prob=prob), dots, 1.0, f"robust {100 * prob:g}%"))
+    marker, entries = "_" * (bounds.sizes["horizon"] == 1), []
+    for kind, part, dashes, width, label in pairs:
+        ends = np.column_stack([part[f"{kind}_lower"], part[f"{kind}_upper"]])
+        lines = panel.plot(part["horizon"], ends, color="0.15", ls=dashes, lw=width, marker=marker)
+        entries.append((lines[0], label))
+    return entries

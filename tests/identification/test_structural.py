@@ -201,7 +201,7 @@ def test_the_binding_restriction_is_named():
     ("signs", "settings", "message"),
     [
         ({"rate": "+"}, {}, "give each shock"),
-        ({"a": {"rate": 0}}, {}, "Leave out a series"),
+        ({"a": {"rate": None}}, {}, "Leave out a series"),
         ({"a": {"rates": "+"}}, {}, "Did you mean 'rate'"),
         ({"a": {"rate": "+"}}, {"horizons": 5}, r"range\(6\)"),
         ({"a": {"rate": ("+", (0, 5))}}, {}, r"range\(6\)"),
