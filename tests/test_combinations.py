@@ -8,6 +8,8 @@ from support import ROOT, each
 import pmbvar as bv
 
 TIED = {"L1.rate": 0.0}
+RATE = bv.datasets.us_macro()["rate"]
+SURPRISES = RATE.diff() + np.random.default_rng(0).standard_normal(len(RATE))
 PRIORS = {
     "WeakNIW": bv.WeakNIW(),
     "UniformIRF": bv.UniformIRF(),
@@ -25,6 +27,10 @@ PRIORS = {
     "StudentT": bv.StudentT(bv.Hierarchical(bv.Minnesota())),
     "Common volatility, Constrained": bv.StochasticVolatility(
         bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED), common=True
+    ),
+    "Proxy": bv.Proxy(bv.Minnesota(), SURPRISES, shock="policy"),
+    "Proxy with gaps, Constrained": bv.Proxy(
+        bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED), SURPRISES[-40:], shock="policy"
     ),
     "Constrained of Hierarchical": bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED),
 }

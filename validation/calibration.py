@@ -1,6 +1,7 @@
 """Simulation-based calibration: the truth's rank among posterior draws must be uniform."""
 
 import warnings
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import pmbvar as bv
-from validation.generators import CASES, CONTROL, LAGS, Truth
+from validation.generators import CASES, CONTROL, LAGS, Truth, instrumented
 from validation.tools import Section, Settings, in_parallel, table
 
 _DRAWS, _BINS, _LEVEL = 99, 10, 0.001
@@ -38,6 +39,8 @@ def _ranks(name: str, seed: int) -> np.ndarray:
         if np.nanmax(np.abs(seen)) < _LARGEST:
             break
     var, length = bv.VAR(seen, LAGS, volatility=case.volatility), _DRAWS * case.thin
+    if isinstance(case.prior, bv.Proxy):
+        case = replace(case, prior=instrumented(case.prior, truth, y, rng))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of short chains, and of wild data
         if case.nuts:

@@ -11,6 +11,7 @@ from validation.tools import THREE, Section, Settings, in_parallel, table
 
 _UNIT = bv.Gamma(1, 1)
 _DUMMIES = bv.DummyObservations(sum_of_coefficients=1, single_unit_root=1)
+_SURPRISES = THREE["rate"].diff() + np.random.default_rng(0).standard_normal(len(THREE))
 _PRIORS = {
     "WeakNIW": bv.WeakNIW(),
     "UniformIRF": bv.UniformIRF(),
@@ -38,6 +39,10 @@ _PRIORS = {
     "Volatility by series": bv.StochasticVolatility(),
     "Volatility by series, normal, missing data": bv.StochasticVolatility(
         bv.Minnesota(), tails="normal"
+    ),
+    "Proxy": bv.Proxy(bv.Minnesota(), _SURPRISES, shock="policy"),
+    "Proxy, instrument with gaps, missing data": bv.Proxy(
+        bv.Minnesota(), _SURPRISES[5:150], shock="policy"
     ),
     "Pandemic": bv.Pandemic(bv.Hierarchical(bv.Minnesota()), "2008Q3"),
     "Pandemic, missing data": bv.Pandemic(bv.Minnesota(), "2008Q3"),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 import pmbvar as bv
-from validation import sign_studies, variance_shares
+from validation import published_instruments, sign_studies, variance_shares
 from validation.tools import Section, Settings, table
 
 # What is measured, the figure as published, an independent recomputation, ours, and how far ours
@@ -92,6 +92,7 @@ def run(settings: Settings) -> Section:
     studies = [_tightness, _pandemic, _signs, _long_run]
     studies += variance_shares.business_cycle, variance_shares.connectedness
     studies += sign_studies.STUDIES
+    studies.append(published_instruments.gertler_karadi)
     rows = [row for study in studies for row in study(settings.data)]
     results = pd.DataFrame(
         rows, columns=["Result", "Published", "Recomputed", "pmbvar", "tolerance"]
@@ -121,6 +122,8 @@ Uhlig's model is `WeakNIW("limit")`, whose posterior has T degrees of freedom. T
 fewer here, which makes the responses about 9% larger.
 
 {variance_shares.NOTE}
+
+{published_instruments.NOTE}
 
 {sign_studies.NOTE}
 

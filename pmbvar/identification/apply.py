@@ -14,6 +14,7 @@ from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.linalg import gram
 from pmbvar.data.container import SIGMA_DIMS
+from pmbvar.identification.instrument import FIRST_STAGE
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attribute of draws that an identification has resampled.
@@ -67,6 +68,7 @@ def identify(
     parameters = parameters.assign(impact=fitted.labelled("impact", found.impact, coords))
     for key, values in found.statistics.items():
         parameters[key] = fitted.labelled(key, values, {"shock": found.shocks})
+    parameters.attrs = {key: x for key, x in parameters.attrs.items() if key not in FIRST_STAGE}
     parameters = parameters.assign_attrs(identification=repr(scheme), **found.attrs)
     return compat.container(fitted.groups | {fitted.group: parameters})
 

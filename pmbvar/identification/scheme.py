@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.impact import recursive_impact
 from pmbvar.analysis.responses import Names, response_paths, summed_series
@@ -67,6 +68,14 @@ class ReducedForm:
     def residuals(self, draws: slice = slice(None)) -> Array:
         """Return u_t at each date after the initial rows, (draws, dates, n), or for some draws."""
         return self._fitted.residuals(draws)
+
+    def error_scales(self, rng: np.random.Generator) -> Array:
+        """Return the errors' relative sizes at the dates of `var.time`, (draws or 1, T, 1 or n).
+
+        They include any volatility, stated or estimated. A Student-t's are drawn with `rng`.
+        """
+        stated, found = self.var.volatility[None, :, None], errors_of(self._fitted).realised(rng)
+        return stated if found is None else stated * found
 
 
 def fitted_of(draws: ReducedForm) -> Fitted:
