@@ -13,6 +13,8 @@ from .analysis.growth_rates import growth as growth
 from .analysis.history import historical_decomposition as historical_decomposition
 from .analysis.history import structural_shocks as structural_shocks
 from .analysis.imputation import imputed as imputed
+from .analysis.releases import news as news
+from .analysis.response_bands import irf_bands as irf_bands
 from .analysis.responses import fevd as fevd
 from .analysis.responses import irf as irf
 from .analysis.stability import stable_only as stable_only
@@ -23,6 +25,7 @@ from .core.diagnostics import diagnose as diagnose
 from .core.hyperprior import Gamma as Gamma
 from .core.hyperprior import InverseGamma as InverseGamma
 from .data.linear import LinearModel as LinearModel
+from .data.mixing import join_frequencies as join_frequencies
 from .data.regression import Regression as Regression
 from .data.var import VAR as VAR
 from .data.vecm import VECM as VECM

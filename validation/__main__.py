@@ -13,6 +13,7 @@ import matplotlib
 from validation import (
     calibration,
     forecasts,
+    nowcasts,
     nuts,
     planted,
     precision,
@@ -33,6 +34,7 @@ _STUDIES = [
     published,
     surprises,
     forecasts,
+    nowcasts,
 ]
 _NAMES = {study.__name__.rpartition(".")[2]: study for study in _STUDIES}
 _PART = re.compile(r"<!-- (\w+): (\w+) -->\n\n(.*?)(?=\n<!-- |\Z)", re.DOTALL)

@@ -14,6 +14,10 @@ def aggregate(
     A series in logs is averaged as a level: with y = log Y, the result is log(mean(Y)). Only whole
     periods are returned, so one that the forecast ends in the middle of is left out.
 
+    A series in the VAR's `aggregated=` follows its own rule, so that the result is what will be
+    published, and it starts with the first period that has not been. That is the nowcast. Its own
+    periods are then combined by `how`, by default under that same rule.
+
     Parameters
     ----------
     x : the result of `forecast` or `imputed`, or a table or VAR
@@ -25,7 +29,7 @@ def aggregate(
         needed is missing, pass the draws, so that each path is joined to its own imputed value.
     units : {"log100", "log", "level", "rate"}, or a dict of them by series
         Required: 100 x log, natural logs, plain levels or rates. The last two, and any series that
-        a dict leaves out, are averaged as they stand.
+        a dict leaves out, are averaged as they stand. Not needed for aggregated series alone.
     how : {"mean", "sum", "last", "geometric"}, or a dict of them by series
         Of the levels. "geometric" is the mean of the logs. A dict's default is "mean".
 

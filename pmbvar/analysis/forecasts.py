@@ -10,6 +10,7 @@ from pmbvar.analysis.conditions import correction, start_factors
 from pmbvar.analysis.errors import Errors, errors_of
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.own_periods import marked
 from pmbvar.analysis.responses import Names
 from pmbvar.analysis.scenarios import Scenario
 from pmbvar.analysis.starting_rows import with_starting_rows
@@ -98,7 +99,9 @@ def forecast(
     lags = var.lag_matrices(B)
     start = np.broadcast_to(fitted.data(len(var.index) - p), (len(B), p, n))
     if scenario is None and fixed.any():
-        start, loadings = start.copy(), start_factors(stated, rng)
+        loadings = start_factors(stated, rng)
+        rows = fitted.data(len(var.index) - loadings.shape[1])
+        start = np.broadcast_to(rows, loadings.shape[:-1]).copy()
     if fitted.is_point and (random or errors is not None):
         notices.warn(
             "This is one random path from one set of parameters, and not their forecast. Pass "
@@ -109,7 +112,7 @@ def forecast(
     paths = np.empty((len(B), steps, n))
 
     def gaps(chunk: slice, inputs: Array) -> Array:
-        return goal[fixed] - run_forward(lags[chunk], start[chunk], inputs)[:, fixed]
+        return goal[fixed] - run_forward(lags[chunk], start[chunk, -p:], inputs)[:, fixed]
 
     def work(chunk: slice, stream: np.random.Generator) -> None:
         inputs = terms @ np.ascontiguousarray(B[chunk, n * p :])
@@ -129,7 +132,7 @@ def forecast(
                 moves = correction(lags[chunk], factor, sizes, loadings[chunk], left, fixed)
                 inputs += moves[0]
                 start[chunk] += moves[1]
-        paths[chunk] = run_forward(lags[chunk], start[chunk], inputs)
+        paths[chunk] = run_forward(lags[chunk], start[chunk, -p:], inputs)
 
     # A scenario has the chunks of a plain forecast, so that one seed gives both the same shocks.
     width = 1 + int(fixed.sum()) * (scenario is None)
@@ -139,7 +142,7 @@ def forecast(
     coords = {"time": dates.rename("time"), "series": list(var.series)}
     result = fitted.labelled("forecast", paths, coords)
     result = result if scenario is None else scenario.measured(result)
-    return with_starting_rows(result, fitted, start)
+    return with_starting_rows(marked(result, var), fitted, start)
 
 
 def _wants_shocks(stated: Errors, shocks: object) -> bool:

@@ -45,7 +45,8 @@ def growth(
     compound : bool
         False gives 100 times the change in logs, which is multiplied by m to annualise it.
     freq : str, optional
-        First `aggregate` to these periods, such as "Q", or "Y-SEP" for fiscal years.
+        First `aggregate` to these periods, such as "Q", or "Y-SEP" for fiscal years. This gives
+        the nowcast of an aggregated series' growth.
     how : {"mean", "sum", "last", "geometric"}, or a dict of them by series
         The rule for that, as in `aggregate`.
     periods_per_year : int, optional

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from pmbvar.analysis import own_periods
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.core import compat
 
@@ -9,6 +10,7 @@ from pmbvar.core import compat
 def imputed(draws: compat.Draws) -> xr.DataArray:
     """Return the data as (chain, draw, time, series), each draw with its own missing values.
 
+    An aggregated series has its unobserved value at every date, such as monthly GDP.
     `summarize` and `plot_forecast` take the result.
     """
     fitted = Fitted.read(draws, None, "imputed")
@@ -16,4 +18,4 @@ def imputed(draws: compat.Draws) -> xr.DataArray:
     if var.complete:
         raise ValueError("No values are missing from these data, so there is nothing to impute.")
     coords = {"time": var.index, "series": list(var.series)}
-    return fitted.labelled("imputed", fitted.data(), coords)
+    return own_periods.marked(fitted.labelled("imputed", fitted.data(), coords), var)

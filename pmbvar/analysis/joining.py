@@ -1,14 +1,15 @@
 """Paths by draw or in a plain table, and the history that leads up to them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.analysis import starting_rows
+from pmbvar.analysis import own_periods, starting_rows
 from pmbvar.analysis.imputation import imputed
+from pmbvar.analysis.own_periods import Own
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
 from pmbvar.data import calendar, container, frames, matching
@@ -28,6 +29,7 @@ class Paths:
     """`values` (draws, dates, n), with each draw's (chain, draw) in `labels` unless it is a table.
 
     `given` is the array that they came from, with its draws first and then time and series.
+    `rules` are those of the aggregated series, and `data` (dates, n) is what draws were fitted to.
     """
 
     values: Array
@@ -35,6 +37,16 @@ class Paths:
     series: list[str]
     labels: pd.MultiIndex | None = None
     given: xr.DataArray | None = None
+    rules: dict[str, Own] = field(default_factory=dict)
+    data: Array | None = None
+
+    def published(self, name: str, own: Own) -> Array | None:
+        """Return a series that has a value once a period, as data do, or None if it has not."""
+        table = self.values[0] if self.labels is None else self.data
+        if table is None or name not in self.series:
+            return None
+        column = table[:, self.series.index(name)]
+        return column if own.is_published(column) else None
 
     def like(self, name: str, values: Array, index: pd.Index) -> xr.DataArray | pd.DataFrame:
         """Label `values` on the dates `index` as these paths were labelled."""
@@ -61,16 +73,22 @@ class Paths:
     def observed(self) -> "Paths":
         """Return the table of the values on which all draws agree, with NaN elsewhere."""
         same = (self.values == self.values[0]).all(axis=0)
-        return Paths(np.where(same, self.values[:1], np.nan), self.index, self.series)
+        values = np.where(same, self.values[:1], np.nan)
+        for name, own in self.rules.items():
+            if (column := self.published(name, own)) is not None:
+                values[0, :, self.series.index(name)] = column
+        return Paths(values, self.index, self.series, rules=self.rules)
 
 
 def read(x: Any, argument: str) -> Paths:
     """Read draws of paths, a table, or the data of a VAR or of its draws."""
     if compat.is_container(x):
         var = restore(compat.groups_of(x))
-        x = var if var.complete else imputed(x)
+        if not var.complete:
+            return replace(_by_draw(imputed(x), argument), data=var.data.to_numpy())
+        x = var
     if isinstance(x, LinearModel):
-        x = x.data
+        return replace(read(x.data, argument), rules=own_periods.of_model(x))
     if isinstance(x, xr.DataArray) and "draw" in {*x.coords, *x.dims}:
         return _by_draw(x, argument)
     if isinstance(x, xr.Dataset | xr.DataArray):
@@ -103,9 +121,8 @@ def _by_draw(x: xr.DataArray, argument: str) -> Paths:
     ]
     values = np.asarray(x.values, dtype=float).reshape(-1, *x.shape[-2:])
     names = list(map(str, x["series"].values))
-    return Paths(
-        values, calendar.regular(x.get_index("time")), names, pd.MultiIndex.from_arrays(labels), x
-    )
+    index, draws = calendar.regular(x.get_index("time")), pd.MultiIndex.from_arrays(labels)
+    return Paths(values, index, names, draws, x, own_periods.carried(x))
 
 
 def joint_dates(x: Paths, past: Paths) -> pd.Index:
@@ -130,8 +147,11 @@ def joint_dates(x: Paths, past: Paths) -> pd.Index:
     return whole[: rows[-1] + 1]
 
 
-def joined(x: Paths, past: Paths, dates: pd.Index, first: int) -> Array:
-    """Return the rows of the `joint_dates` from `first` on, by draw, with NaN where unknown."""
+def joined(x: Paths, past: Paths, dates: pd.Index, first: int, rules: dict[str, Own]) -> Array:
+    """Return the rows of the `joint_dates` from `first` on, by draw, with NaN where unknown.
+
+    What was published for a whole period, under one of the `rules`, is not its last date's value.
+    """
     stop = len(dates) - len(x.index)
     values = np.full((len(x.values), len(dates) - first, len(x.series)), np.nan)
     values[:, stop - first :] = x.values
@@ -140,10 +160,24 @@ def joined(x: Paths, past: Paths, dates: pd.Index, first: int) -> Array:
         past = past.observed()
     before = replace(past, values=past.values[:, first:stop]).matched(x)
     for j, name in enumerate(x.series):
+        own = rules.get(name)
+        tabled = past.labels is None or x.labels is None
+        if tabled and own and own.rule != "last" and past.published(name, own) is not None:
+            continue
         if name in past.series:
             values[:, : stop - first, j] = before[..., past.series.index(name)]
     if start is not None and past.labels is not None:
         _restart(values[:, : stop - first], x, start)
+    return values
+
+
+def published(x: Paths, past: Paths | None, name: str, own: Own, dates: pd.Index) -> Array:
+    """Return the values of an aggregated series that were published, on the `joint_dates`."""
+    values, origin = np.full(len(dates), np.nan), len(dates) - len(x.index)
+    if past is not None and (column := past.published(name, own)) is not None:
+        values[:origin] = column[:origin]
+    if (column := x.published(name, own)) is not None:
+        values[origin:] = column
     return values
 
 

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pmbvar.analysis.own_periods import Own
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 
@@ -21,11 +22,15 @@ MEASURE, RECORD = "measure", "conversions"
 _KINDS = {"period": "", "annualized": ", annualised", "yoy": " on a year earlier"}
 _PERIODS = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
 _RULES = {"mean": "average", "sum": "total", "last": "last value", "geometric": "geometric mean"}
+_RULES |= {"growth": "growth", "annualized_growth": "growth, annualised"}
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """An aggregation to `freq` by `how`, and then growth of a `kind`. Either may be None."""
+    """An aggregation to `freq` by `how`, and then growth of a `kind`. Either may be None.
+
+    The series in `own` are first brought to their own periods, by their own rules.
+    """
 
     units: dict[str, str]
     how: dict[str, str]
@@ -33,6 +38,7 @@ class Conversion:
     kind: str | None = None
     compound: bool = True
     periods_per_year: int | None = None
+    own: dict[str, Own] = field(default_factory=dict)
 
     def grows(self, name: str) -> bool:
         """Tell whether the series becomes a growth rate."""
@@ -104,6 +110,8 @@ def recorded(x: Any) -> tuple[list[Conversion], dict[str, float]]:
     if RECORD not in attrs:
         return [], {}
     found = json.loads(attrs[RECORD])
+    for step in found["steps"]:
+        step["own"] = {name: Own(*own) for name, own in step.get("own", {}).items()}
     return [Conversion(**step) for step in found["steps"]], found["sizes"]
 
 

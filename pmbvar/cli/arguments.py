@@ -47,6 +47,7 @@ _EXAMPLES = {
         "fit fred.xlsx --columns GDPC1 CPIAUCSL FEDFUNDS --log100 GDPC1 CPIAUCSL --to 2019Q4",
         "fit macro.csv --prior dummy --set tightness=0.1 sum_of_coefficients=1 own_lag.rate=0.9",
         "fit macro.csv --log100 gdp prices --volatility",
+        "fit monthly.csv quarterly.csv --log100 ip gdp --aggregated gdp=mean",
         "fit fiscal.csv --restrict L1.debt=0.99 const=0 --equation debt --sampler nuts",
     ],
     "validate": ["validate", "validate macro.csv --prior minnesota weak --lags 2"],
@@ -57,6 +58,8 @@ _EXAMPLES = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.startswith("argument --volatility: invalid"):
+            message += ". If that is the data file, put it before the options"
         self.exit(2, f"pmbvar: error: {message}. See `{self.prog} --help`.\n")
 
 
@@ -80,6 +83,9 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit a BVAR to a data file, and write draws, tables and plots")
     fit.add_argument("file", type=Path, metavar="FILE", help="CSV, Excel, Stata, Parquet, MATLAB")
+    fit.add_argument(
+        "more_files", type=Path, nargs="*", metavar="FILE", help="more data, perhaps quarterly"
+    )
     _add_model(fit, default=DEFAULT_PRIOR, help="%(choices)s (default: minnesota)")
     add = fit.add_argument_group("results").add_argument
     add("--sampler", choices=["exact", "nuts"], default="exact", help="(default: exact)")
@@ -142,6 +148,11 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add("--log", **_SERIES, help="take natural logs")
     add("--log100", **_SERIES, help="take 100 x log, so that responses are in percent")
     add("--diff", **_SERIES, help="take first differences, after any logs")
+    add(
+        "--aggregated",
+        **_PAIRS,
+        help="for a lower frequency: gdp=mean, sum, last, growth or annualized_growth",
+    )
     add("--from", dest="first", metavar="DATE", help="the first row, initial values included")
     add("--to", dest="last", metavar="DATE", help="the last row")
     add("--exclude", **_DATES, help="periods that serve only as lags")
@@ -161,6 +172,7 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add("--no-lags-of", **_SERIES, help="fix every lag of these series at zero")
     add("--equation", **_SERIES, help="the restricted equations (default: the first)")
     add("--draws", type=int, default=1000, metavar="N", help="per chain (default: 1000)")
+    add("--tune", type=int, metavar="N", help="steps that a Markov chain discards first")
     add("--chains", type=int, default=4, metavar="N", help="(default: 4)")
     add("--seed", type=int, default=0, metavar="N", help="(default: 0)")
 

@@ -3,10 +3,8 @@
 import argparse
 from typing import Any
 
-import xarray as xr
-
 import pmbvar as bv
-from pmbvar.cli import growth_tables, output, scheme_file, specification
+from pmbvar.cli import growth_tables, nowcast_tables, output, scheme_file, specification
 from pmbvar.cli.output import say
 from pmbvar.core import checks, compat, memory
 
@@ -20,6 +18,7 @@ _FILES = [
     "forecast.png",
     "summary.txt",
     *growth_tables.FILES,
+    *nowcast_tables.FILES,
     "volatility.png",
 ]
 _MOST_SERIES, _MOST_PANELS = 20, 64
@@ -53,19 +52,17 @@ def run(arguments: argparse.Namespace) -> int:
     identified = bv.identify(draws, scheme, date=date, random_seed=arguments.seed)
     shocks = scheme_file.named_shocks(identified)
     shocks = specification.chosen("--shocks", arguments.shocks, shocks) or shocks
-    # One shock at a time, so that a large VAR's responses are never all in memory.
-    responses = xr.concat(
-        [bv.summarize(bv.irf(identified, horizon, shocks=[shock])) for shock in shocks], "shock"
-    )
+    responses = bv.irf_bands(identified, horizon, shocks=shocks)
     simulated = bv.forecast(draws, steps, random_seed=arguments.seed)
     paths = bv.summarize(simulated)
     rates, rates_text = growth_tables.summaries(simulated, draws, var, units)
+    nowcasts, nowcasts_text = nowcast_tables.summaries(simulated, draws, var, units, arguments.seed)
     coefficients = bv.summarize(draws.posterior["B"])
     order = f"Shocks: one standard deviation, Cholesky in the order {', '.join(var.series)}"
     summary = (
         f"{_sampling(draws, arguments)}\n"
         f"{scheme_file.describe(identified) if stated else order}\n\n"
-        f"Median forecast\n{output.table(paths['median'].to_pandas())}\n{rates_text}"
+        f"Median forecast\n{output.table(paths['median'].to_pandas())}\n{rates_text}{nowcasts_text}"
     )
     say(summary)
 
@@ -89,6 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
         figure = bv.plot_forecast(paths, history=var, series=series)
         output.save_figure(figure, scratch / "forecast.png")
         growth_tables.write(rates, var, _MOST_SERIES, scratch)
+        nowcast_tables.write(nowcasts, var, scratch)
         if arguments.volatility or arguments.pandemic:
             output.save_figure(bv.plot_volatility(draws, series=series), scratch / "volatility.png")
         text = f"{arguments.line}\n\n{posterior}\n\n{summary}"

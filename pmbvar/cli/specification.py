@@ -5,11 +5,12 @@ import dataclasses
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import pmbvar as bv
 from pmbvar.analysis.measures import UNITS
-from pmbvar.cli import error_flags
+from pmbvar.cli import error_flags, several_files
 from pmbvar.cli.arguments import PRIORS, READER, DefaultName
 from pmbvar.cli.output import say
 from pmbvar.core import checks
@@ -21,14 +22,16 @@ def model_of(arguments: argparse.Namespace) -> Any:
     """Read, cut and transform the data, say what they are, and return their VAR."""
     for name, least in (("lags", 1), ("draws", 1), ("chains", 1), ("seed", 0)):
         checks.integer(f"--{name}", getattr(arguments, name), least)
-    frame = _read(arguments)
+    frame, slower = _read(arguments)
+    aggregated = several_files.rules(_pairs("--aggregated", arguments.aggregated), frame, slower)
     dated = isinstance(frame.index, pd.PeriodIndex)
     if not dated:
         frame.index += 1
     frequency = FREQUENCIES[frame.index.freqstr[0]] if dated else "undated"
-    source = arguments.file or "the bundled US data"
+    files = [arguments.file or "the bundled US data", *getattr(arguments, "more_files", ())]
+    source = " and ".join(map(str, files))
     say(f"Read {source}: {frame.shape[1]} series, {frequency}, {_span(frame)}")
-    frame, notes = _transformed(frame, arguments)
+    frame, notes = _transformed(frame, arguments, aggregated)
     table = pd.DataFrame(
         {
             "used as": notes,
@@ -37,12 +40,15 @@ def model_of(arguments: argparse.Namespace) -> Any:
             "missing": frame.isna().sum(),
         }
     )
+    for name in aggregated:
+        table.loc[name, "missing"] = frame[name].iloc[_own_rows(frame[name])].isna().sum()
     say(f"Using {_span(frame)}\n{table.to_string()}\n")
     return bv.VAR(
         frame,
         arguments.lags,
         constant=not arguments.no_constant,
         trend=arguments.trend,
+        aggregated=aggregated,
         exclude=[frame.index[i] for x in arguments.exclude for i in _rows(frame, x, "--exclude")],
     )
 
@@ -51,19 +57,31 @@ def _span(frame: pd.DataFrame) -> str:
     return f"{frame.index[0]} to {frame.index[-1]} ({len(frame)} rows)"
 
 
-def _read(arguments: argparse.Namespace) -> pd.DataFrame:
+def _own_rows(series: pd.Series) -> slice:
+    """Return the rows in which a series of a lower frequency can have a value."""
+    rows = np.flatnonzero(series.notna())
+    step = max(int(np.gcd.reduce(np.diff(rows))), 1)
+    return slice(rows[0] % step if len(rows) else 0, None, step)
+
+
+def _read(arguments: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
+    """Return the data, and the series that come from a file of a lower frequency."""
     if arguments.file is None:
         macro = bv.datasets.us_macro()
-        return macro[chosen("--columns", arguments.columns or ["gdp,prices,rate"], macro.columns)]
+        names = chosen("--columns", arguments.columns or ["gdp,prices,rate"], macro.columns)
+        return macro[names], []
     options = {name: x for name in READER if (x := getattr(arguments, name)) is not None}
     if options.get("sep") == r"\t":
         options["sep"] = "\t"
+    if getattr(arguments, "more_files", None):
+        frame, slower = several_files.read(arguments, options)
+        return frame[chosen("--columns", arguments.columns, frame.columns) or list(frame)], slower
     try:
-        return bv.read_data(arguments.file, arguments.columns, **options)
+        return bv.read_data(arguments.file, arguments.columns, **options), []
     except ValueError:
         if (parts := _split(arguments.columns, ())) == arguments.columns:
             raise
-        return bv.read_data(arguments.file, parts, **options)
+        return bv.read_data(arguments.file, parts, **options), []
 
 
 def _split(words: list[str], known: Collection[str]) -> list[str]:
@@ -85,7 +103,7 @@ def _rows(frame: pd.DataFrame, date: str, flag: str) -> list[int]:
 
 
 def _transformed(
-    frame: pd.DataFrame, arguments: argparse.Namespace
+    frame: pd.DataFrame, arguments: argparse.Namespace, aggregated: dict[str, Any]
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     plain, hundred, differenced = (
         chosen(f"--{flag}", getattr(arguments, flag), frame.columns)
@@ -101,12 +119,16 @@ def _transformed(
     first = max(first, 1) if differenced else first
     series, notes = {}, {}
     for name in frame:
-        x, notes[name] = frame[name].iloc[first - (name in differenced) : last + 1], "level"
+        step = _own_rows(frame[name]).step if name in aggregated else 1
+        start = max(first - step * (name in differenced), 0)
+        x, notes[name] = frame[name].iloc[start : last + 1], "level"
         if name in plain + hundred:
             x = differences.log(x) * (100 if name in hundred else 1)
             notes[name] = "100 x log" if name in hundred else "log"
         if name in differenced:
-            x, notes[name] = x.diff().iloc[1:], f"change in {notes[name]}"
+            x, notes[name] = x.diff(step).iloc[first - start :], f"change in {notes[name]}"
+        if name in aggregated:
+            notes[name] += f", by the rule {aggregated[name]}"
         if x.isna().all():
             raise ValueError(f"Series {name!r} has no values in this sample. Leave it out.")
         series[name] = x

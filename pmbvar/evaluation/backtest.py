@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis import own_periods
 from pmbvar.analysis.summaries import probabilities
 from pmbvar.core import checks, memory, notices, progress
 from pmbvar.core.checks import Array, Seed
@@ -13,6 +14,7 @@ from pmbvar.data import calendar, container
 from pmbvar.data.var import Autoregression, require_autoregression
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
 from pmbvar.evaluation.origins import Origin, Outcome, run_all
+from pmbvar.evaluation.unpublished import as_published, checked_delays
 from pmbvar.priors.base import Prior, require_prior
 
 
@@ -25,10 +27,12 @@ def backtest(
     window: int | None = None,
     every: int = 1,
     draws: int = 2000,
+    tune: int | None = None,
     prob: float | Sequence[float] = (0.68, 0.9),
     stable: bool = False,
     drift: bool = False,
     known_exog: bool = False,
+    delays: Mapping[str, int] | None = None,
     executor: Any = None,
     random_seed: Seed = None,
     progressbar: bool | None = None,
@@ -45,13 +49,16 @@ def backtest(
     start : date, optional
         The first origin, which is the last date of the first fit. By default half way.
     steps : int
-        The horizons are 1 to `steps`.
+        The horizons are 1 to `steps`. For a series in the VAR's `aggregated=`, the horizon counts
+        the rows to the end of a period, and what is scored is that period's published value.
     window : int, optional
         Fit to this many observations before each origin. By default to all of them.
     every : int
         Periods from one origin to the next.
     draws : int
         For each model and origin.
+    tune : int, optional
+        Steps that each of the two Markov chains discards first, by default the sampler's own.
     prob : float or list of float
         The probability inside each band.
     stable : bool
@@ -60,6 +67,9 @@ def backtest(
         Give the random walk a drift, which makes it a fair rival for series that trend.
     known_exog : bool
         Confirms that the forecasts may use the exogenous regressors' later values.
+    delays : dict of int by series, optional
+        How many rows after its date a value is published, by default 0. Each origin sees only what
+        was out by then. What was not is scored too, at horizons of 0 and below.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Runs the origins. The result is the same with any, or with none.
     random_seed : int or Generator, optional
@@ -81,6 +91,7 @@ def backtest(
         probs,
         checks.flag("stable", stable),
         checks.flag("drift", drift),
+        None if tune is None else checks.integer("tune", tune, 0),
     )
     if var.exog is not None and not checks.flag("known_exog", known_exog):
         raise ValueError(
@@ -91,24 +102,33 @@ def backtest(
     executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}.")
+    late = checked_delays(delays, var)
     rng, attrs = checks.recorded_generator(random_seed)
     entropy = rng.integers(2**63, size=2).tolist()
 
     rows = _origin_rows(var, start, steps, window, checks.integer("every", every, 1))
-    n, end = len(var.series), len(var.index)
-    memory.require(6 * draws * steps * n, f"{draws:,} draws of {steps} steps", "fewer draws")
+    n, end, lead = len(var.series), len(var.index), int(late.max())
+    horizons = np.arange(1 - lead, steps + 1)
+    memory.require(
+        6 * draws * len(horizons) * n, f"{draws:,} draws of {steps} steps", "fewer draws"
+    )
     # Past the end of the data nothing is scored, and the exogenous regressors are not known.
-    data = np.vstack([var.values, np.full((steps, n), np.nan)])
+    data = np.vstack([var.data, np.full((steps, n), np.nan)])
     exog = None if var.exog is None else np.pad(var.exog.to_numpy(), ((0, steps), (0, 0)))
     origins = []
     for row in rows:
         ahead = np.arange(row + 1, row + 1 + steps)
         past = var.window(0 if window is None else row + 1 - window - var.lags, row + 1)
+        past = as_published(past, late)
+        wanted = horizons[:, None] + late > 0
+        for name in var.aggregated:
+            wanted[:, var.series.index(name)] &= own_periods.last_rows(var, name, row + horizons)
+        actual = np.where(wanted, data[row + horizons], np.nan)
         terms = var.terms(row + 1, row + 1 + steps, None if exog is None else exog[ahead])
         _require_estimable(past, terms[ahead < end])
         seed = np.random.SeedSequence(entropy, spawn_key=(row,))
         held = {k: x.as_of(past, var) if isinstance(x, Prior) else x for k, x in priors.items()}
-        origins.append(Origin(past, terms, data[ahead], held, *settings, seed))
+        origins.append(Origin(past, terms, actual, wanted, lead, held, *settings, seed))
     with progress.bar("Backtest", len(origins), progressbar) as advance:
         outcomes = run_all(origins, executor, advance)
     _repeat_warnings(origins, outcomes)
@@ -116,11 +136,12 @@ def backtest(
     coords = {
         "model": list(outcomes[0].scores),
         "origin": var.index[rows].rename("origin"),
-        "horizon": np.arange(1, steps + 1),
+        "horizon": horizons,
         "series": list(var.series),
     }
     beyond = (exog is not None) & (np.array(rows)[:, None] + coords["horizon"] >= end)
-    result = _collect(outcomes, np.array([o.actual for o in origins]), beyond, coords, probs)
+    blank = beyond[..., None] | ~np.array([o.wanted for o in origins])
+    result = _collect(outcomes, np.array([o.actual for o in origins]), blank, coords, probs)
     return result.assign_attrs(attrs, window=window or "expanding", draws=draws)
 
 
@@ -197,7 +218,7 @@ def _repeat_warnings(origins: list[Origin], outcomes: list[Outcome]) -> None:
 def _collect(
     outcomes: list[Outcome], actual: Array, unknown: Array, coords: dict[str, Any], probs: Array
 ) -> xr.Dataset:
-    """Label the outcomes, blank the `unknown` (origin, horizon), and average over origins."""
+    """Label the outcomes, blank the `unknown` (origin, horizon, series), and average them."""
     by_origin = {}
     for name in outcomes[0].scores[RANDOM_WALK]:
         values = np.array([[o.scores[model][name] for o in outcomes] for model in coords["model"]])

@@ -15,6 +15,7 @@ from pmbvar.data import calendar
 from pmbvar.data.var import Autoregression
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK, benchmark
 from pmbvar.evaluation.predictive import Predictive
+from pmbvar.evaluation.unpublished import nowcast
 
 _CHAINS = 2
 
@@ -31,17 +32,21 @@ class Origin:
     """One forecast date. `var` ends there, so that no later value can reach a fit.
 
     `terms` are the constant, trend and exogenous regressors of the periods that follow, and
-    `actual` the outcomes, which only the scores see.
+    `actual` the outcomes, which only the scores see. They begin `lead` rows before the end of
+    `var`, and `wanted` marks those that are to be forecast.
     """
 
     var: Autoregression
     terms: Array
     actual: Array
+    wanted: Array
+    lead: int
     priors: Mapping[str, Any]
     draws: int
     probs: Array
     stable: bool
     drift: bool
+    tune: int | None
     seed: np.random.SeedSequence
 
     @property
@@ -57,33 +62,35 @@ class Origin:
             rng = np.random.default_rng(self.seed)
             try:
                 with notices.collected() as messages:
-                    forecast = self._forecast(name, rng)
+                    forecast = self._forecast(name, rng).only(self.wanted)
+                    outcome.scores[name] = forecast.scores(self.actual, self.probs, rng)
             except ValueError as error:
                 raise ValueError(f"{name} at the origin {self.label}: {error}") from error
-            outcome.scores[name] = forecast.scores(self.actual, self.probs, rng)
             outcome.warnings.extend((name, message) for message in messages)
         return outcome
 
     def _forecast(self, name: str, rng: np.random.Generator) -> Predictive:
         var = self.var
         if name not in self.priors:
-            return benchmark(name, var, len(self.terms), self.draws, self.drift, rng)
+            return benchmark(name, var, len(self.terms), self.draws, self.drift, rng, self.lead)
         draws = (
             self.priors[name]
             .posterior(var)
             .sample(
                 -(-self.draws // _CHAINS),
                 chains=_CHAINS,
+                **({} if self.tune is None else {"tune": self.tune}),
                 stable=self.stable,
                 random_seed=rng,
                 progressbar=False,
             )
         )
         fitted = Fitted.read(draws, None, "backtest")
+        if self.lead or var.aggregated:
+            return nowcast(fitted, self.terms, self.lead, rng)
         B, start = fitted.B, fitted.data(len(fitted.var.index) - var.lags)
         inputs = self.terms @ B[:, len(var.series) * var.lags :]
-        scales = errors_of(fitted).future(len(self.terms), rng)
-        return Predictive.of(var.lag_matrices(B), cholesky(fitted.Sigma), start, inputs, scales)
+        return Predictive.under(errors_of(fitted), cholesky(fitted.Sigma), start, inputs, rng)
 
 
 def run_all(

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pmbvar.analysis import joining, measures
+from pmbvar.analysis import joining, measures, own_periods
 from pmbvar.analysis.conversion import in_measures_of
+from pmbvar.analysis.own_periods import Own
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat
 from pmbvar.data import calendar, frames, frequencies, matching
@@ -33,11 +34,12 @@ def plot_forecast(
 
     Parameters
     ----------
-    x : the result of `forecast`, `growth` or `aggregate`, or its summary
+    x : the result of `forecast`, `imputed`, `growth` or `aggregate`, or its summary
         A dict of several, by label, draws them over each other.
     history : VAR, table or draws, optional
         The data to draw before the fan. Rows that overlap it show what then happened. Give it
-        in the VAR's units: it is turned into growth rates or aggregates just as `x` was.
+        in the VAR's units: it is turned into growth rates or aggregates just as `x` was. Beside
+        the months of an aggregated series, each published value is a bar across its period.
     last : int, optional
         How many periods of history to show, by default three times the forecast's and at least 20.
     series : str or list of str, optional
@@ -65,20 +67,23 @@ def plot_forecast(
         dates = {label: _on_calendar(own, past.index) for label, own in dates.items()}
         past = _recent(past, reduce(pd.Index.union, dates.values()), last)
 
+    rules, bars = own_periods.carried(first_summary), []
     figure, axes = style.panels(len(names), ax, (3.5, 2.6))
+    data = []
     for i, (panel, name) in enumerate(zip(axes, names, strict=True)):
         fans = {
             k: (style.time_axis(panel, dates[k]), s.isel(series=i)) for k, s in summaries.items()
         }
-        data = []
-        if past is not None:
+        own = None if words[i] else rules.get(name)
+        if past is not None and own and own.is_published(past[name].to_numpy()):
+            bars = [_published(panel, past[name], own)]
+        elif past is not None:
             when, values = style.time_axis(panel, past.index), past[name].to_numpy()
             data = [(panel.plot(when, values, color="0.15", lw=1.3, zorder=3)[0], "data")]
             for label, (where, part) in fans.items():
                 origin = int((past.index < dates[label][0]).sum()) - 1
-                if np.isfinite(values[origin]) and _adjacent(
-                    past.index[: origin + 1], dates[label]
-                ):
+                before = past.index[: origin + 1]
+                if origin >= 0 and np.isfinite(values[origin]) and _adjacent(before, dates[label]):
                     # The fan opens from the last observation.
                     part = part.drop_vars("time")
                     first = xr.full_like(part.isel(time=[0]), values[origin])
@@ -88,8 +93,19 @@ def plot_forecast(
         if words[i]:
             panel.set_ylabel(textwrap.fill(words[i], 30), fontsize=9)
         panel.ticklabel_format(axis="y", useOffset=False)
-    style.legend(figure, data + entries, ax, title)
+    style.legend(figure, data + bars + entries, ax, title)
     return figure
+
+
+def _published(panel: Any, values: pd.Series, own: Own) -> tuple[Any, str]:
+    """Draw an aggregated series' data, each as the constant path that would give it."""
+    when, ends = style.time_axis(panel, values.index), np.flatnonzero(values.notna())
+    levels = values.to_numpy()[ends] / own.weights.sum()
+    if own.rule == "last":
+        return panel.plot(when[ends], levels, "o", color="0.15", ms=3, zorder=3)[0], "published"
+    starts = np.maximum(ends - own.length + 1, 0)
+    bars = panel.hlines(levels, when[starts], when[ends], color=style.COLORS[-1], lw=2.2, zorder=3)
+    return bars, "published" if own.rule == "mean" else "published, spread evenly"
 
 
 def _dates(summary: xr.Dataset) -> pd.Index:
@@ -155,7 +171,7 @@ def _recent(frame: pd.DataFrame, dates: pd.Index, last: int | None) -> pd.DataFr
         before, until = int((frame.index < dates[0]).sum()), int((frame.index <= dates[-1]).sum())
     except (TypeError, ValueError):
         before = until = 0
-    if not before:
+    if not before and not (until and frame.index[0] == dates[0]):  # imputed data start together
         raise _too_late(dates)
     return frame.iloc[max(0, before - last) : until]
 

@@ -34,7 +34,7 @@ def plot_pit(
     model : str or list of str, optional
         By default the first. Several are drawn side by side.
     horizon : int, optional
-        By default the shortest.
+        By default the shortest that is a forecast, and not a nowcast.
     series : str or list of str, optional
     bins : int
     prob : float
@@ -49,7 +49,10 @@ def plot_pit(
     bins, prob = checks.integer("bins", bins, 2), checks.probability("prob", prob)
     x = result[["pit"]]
     x = x.expand_dims([dim for dim in ("model", "horizon", "series") if dim not in x.dims])
-    horizon = int(x["horizon"].min()) if horizon is None else checks.integer("horizon", horizon, 1)
+    horizons = x["horizon"].values.tolist()
+    if horizon is None:
+        horizon = min([h for h in horizons if h > 0] or horizons)
+    horizon = checks.integer("horizon", horizon, min(1, *horizons))
     x = style.select(x, "horizon", "horizon", horizon).squeeze("horizon")
     x = style.select(x, "model", "model", x["model"].values[0] if model is None else model)
     table = style.select(x, "series", "series", series)["pit"].transpose(

@@ -1,0 +1,70 @@
+"""What `pmbvar fit` writes for aggregated series: their nowcasts, and their unobserved values."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import pmbvar as bv
+from pmbvar.analysis import own_periods
+from pmbvar.cli import output
+
+_TITLES = {
+    "nowcast": "nowcast and forecast, as published",
+    "nowcast_growth": "nowcast and forecast of growth at an annual rate, percent",
+}
+FILES = [f"{stem}.{end}" for stem in (*_TITLES, "imputed") for end in ("csv", "png")]
+_PERIODS_SHOWN = 12
+
+
+def summaries(
+    paths: xr.DataArray, draws: bv.Draws, var: Any, units: dict[str, str], seed: int
+) -> tuple[dict[str, xr.Dataset], str]:
+    """Return a summary for each file, and the medians as text.
+
+    The periods are those of the most frequent aggregated series.
+    """
+    rules = own_periods.of_model(var)
+    if not rules:
+        return {}, ""
+    found, text = {"imputed": bv.summarize(bv.imputed(draws).sel(series=list(rules)))}, ""
+    length, freq = min((own.length, own.freq) for own in rules.values())
+    if freq is None:
+        return found, "\nNo nowcast: the data have no dates. Give them some with --start.\n"
+    # The period in which the data end is always wanted, however short the forecast.
+    if paths.sizes["time"] < (
+        left := -(len(var.index) - 1 - _an_end(var, freq)) % length or length
+    ):
+        paths = bv.forecast(draws, left, random_seed=seed)
+    growing = [name for name in rules if name in units and not rules[name].is_growth]
+    own = {name: units[name] for name in growing}
+    results = {
+        "nowcast": bv.aggregate(paths.sel(series=list(rules)), freq, history=draws, units=own)
+    }
+    if growing:
+        results["nowcast_growth"] = bv.growth(
+            paths.sel(series=growing), draws, units=own, kind="annualized", freq=freq
+        )
+    for stem, result in results.items():
+        found[stem] = bv.summarize(result)
+        text += f"\nMedian {_TITLES[stem]}\n{output.table(found[stem]['median'].to_pandas())}\n"
+    return found, text
+
+
+def _an_end(var: Any, freq: str) -> int:
+    return next(int(x.ends[0]) for x in var.aggregations.values() if x.freq == freq)
+
+
+def write(found: dict[str, xr.Dataset], var: Any, folder: Path) -> None:
+    """Write a table and a fan chart for each of the `summaries`."""
+    for stem, summary in found.items():
+        output.write_csv(output.tidy(summary, ["series", "time"]), folder / f"{stem}.csv")
+        if stem == "imputed":
+            rows = _PERIODS_SHOWN * max(x.length for x in var.aggregations.values())
+            figure = bv.plot_forecast(summary.isel(time=slice(-rows, None)), history=var, last=1)
+        else:
+            try:
+                figure = bv.plot_forecast(summary, history=var, last=_PERIODS_SHOWN)
+            except ValueError:  # an annual series has no history by quarter
+                figure = bv.plot_forecast(summary)
+        output.save_figure(figure, folder / f"{stem}.png")
