@@ -33,9 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         reports = []
         for title, model in models.items():
             say(f"{title}\n")
-            mcmc = bv.sample(
-                model, arguments.draws, chains=arguments.chains, random_seed=arguments.seed
-            )
+            mcmc = bv.sample(model, arguments.draws, **specification.sampling_of(arguments))
             if arguments.volatility == "series":
                 say("check_density is skipped: this posterior has no density in closed form.\n")
             checked = [] if arguments.volatility == "series" else [bv.check_density(model, exact)]

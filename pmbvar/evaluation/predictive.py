@@ -5,17 +5,48 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
+from pmbvar.analysis.errors import Errors
 from pmbvar.analysis.summaries import band_levels, mean_and_quantiles
+from pmbvar.core import notices
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import respond, run_forward
+from pmbvar.evaluation.far_tails import Tails
+
+# A density that rests on fewer effective draws than the first is refined, if it can be. With fewer
+# than the second it cannot be trusted.
+_ENOUGH, _FEWEST = 100, 3
 
 
 class Predictive(NamedTuple):
-    """Each draw's mean and standard deviation of each future value, (draws, steps, n)."""
+    """Each draw's mean and standard deviation of each future value, (draws, steps, n).
+
+    `simulated` says that they rest on a random path of the errors' scales.
+    """
 
     mean: Array
     sd: Array
+    simulated: bool = False
+    tails: Tails | None = None
+
+    @classmethod
+    def under(
+        cls, errors: Errors, factor: Array, start: Array, inputs: Array, rng: np.random.Generator
+    ) -> Self:
+        """As `of`, with the coefficients and the scales of a model's draws."""
+        lags, steps = errors.fitted.var.lag_matrices(errors.fitted.B), inputs.shape[1]
+        sd, weights = errors.future_sd(steps, rng), errors.future_weights(steps, rng)
+        if weights is None or (nu := errors.nu) is None:
+            return cls.of(lags, factor, start, inputs, sd)._replace(simulated=sd is not None)
+        variances = np.ones(weights.shape) if sd is None else np.square(sd)
+        normals = cls.of(lags, factor, start, inputs, np.sqrt(variances * weights))
+        squares = np.square(respond(lags, factor, steps))
+        squares = squares if nu.shape[-1] > 1 else squares.sum(axis=-1, keepdims=True)
+        return normals._replace(simulated=True, tails=Tails(squares, variances, weights, nu))
+
+    def only(self, wanted: Array) -> Self:
+        """Put a harmless law in place of the values that are not `wanted` (steps, n)."""
+        return self._replace(mean=np.where(wanted, self.mean, 1), sd=np.where(wanted, self.sd, 1))
 
     @classmethod
     def of(
@@ -61,7 +92,19 @@ class Predictive(NamedTuple):
         crps = np.abs(values - actual).mean(axis=0) - np.tensordot(weights, values - values[0], 1)
         with np.errstate(divide="ignore", invalid="ignore"):  # a point forecast has no density
             z = (np.nan_to_num(actual) - self.mean) / self.sd
-            density = logsumexp(-np.square(z) / 2 - np.log(self.sd), axis=0)
+            terms = -np.square(z) / 2 - np.log(self.sd)
+            density = logsumexp(terms, axis=0)
+            effective = np.exp(2 * density - logsumexp(2 * terms, axis=0)) + actual * 0
+        density -= np.log(count * np.sqrt(2 * np.pi))
+        if self.tails is not None:
+            for h, i in np.argwhere(effective < min(_ENOUGH, count / 10)):
+                gap = actual[h, i] - self.mean[:, h, i]
+                density[h, i] = self.tails.log_density(gap, h, i, rng)
+        elif self.simulated and (effective < min(_FEWEST, count / 100)).any():
+            notices.warn(
+                "An outcome lies so far in the tail that its log score rests on a few simulated "
+                "volatilities, and is probably much too low. Compare models by crps."
+            )
         unseen = actual * 0
         return {
             "mean": self.mean.mean(axis=0),
@@ -70,5 +113,5 @@ class Predictive(NamedTuple):
             "upper": quantiles[..., 1 + len(probs) :],
             "pit": ndtr(z).mean(axis=0) + unseen,
             "crps_by_origin": crps,
-            "log_score_by_origin": density - np.log(count * np.sqrt(2 * np.pi)) + unseen,
+            "log_score_by_origin": density + unseen,
         }

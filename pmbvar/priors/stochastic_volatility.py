@@ -22,6 +22,7 @@ from pmbvar.priors.hierarchical import Hierarchical
 from pmbvar.priors.minnesota import Minnesota
 from pmbvar.priors.recursive_minnesota import RecursiveMinnesota
 from pmbvar.priors.residual_variance import robust_variance
+from pmbvar.priors.student_t import StudentT
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -65,6 +66,8 @@ class StochasticVolatility(Prior):
         self._store(common=checks.flag("common", self.common))
         self._store(tails=checks.choice("tails", self.tails, ("student", "normal")))
         prior = _DEFAULT if self.prior is None else self.prior
+        if isinstance(prior, StudentT):
+            raise TypeError("StochasticVolatility has Student-t tails already. Omit StudentT.")
         if self.common and not isinstance(prior, ConditionallyConjugate):
             raise TypeError(
                 f"With common=True, StochasticVolatility takes a conjugate prior such as "
@@ -159,9 +162,8 @@ class StochasticVolatility(Prior):
         settings: dict[str, Any] = {
             x.name: getattr(inner, x.name) for x in fields(inner) if x.name != "cross_tightness"
         }
-        unit = _with_robust_variances(
-            DummyObservations(**settings | rows | {"tightness": 1.0}), var
-        )
+        settings |= rows | {"tightness": 1.0}
+        unit = _with_robust_variances(DummyObservations(**settings), var)
         (k, n), sd = (len(var.regressors), len(var.series)), np.sqrt(unit.residual_variances(var))
         mean, units = np.eye(k, n) * unit.own_lags(var), np.full(k + n, np.sqrt(unit.const_var))
         units[: n * var.lags], units[k:] = 1 / np.outer(unit.lag_weights(var), sd).ravel(), 1 / sd

@@ -29,18 +29,11 @@ class SeriesVolatilityErrors(Errors):
             raise ValueError("The draws lack some dates of log_variance. Select from the result.")
         return values
 
-    def _mixed(
-        self, ratios: Array | None, shape: tuple[int, ...], rng: np.random.Generator
-    ) -> Array:
-        """Draw the Student-t's weights on the variance, given the squared errors over it if any."""
-        if "nu" not in self.fitted.parameters:
-            return np.ones(shape)
-        nu = self.fitted.array("nu", _EACH)[:, None]
-        if ratios is None:
-            return (nu - 2) / rng.chisquare(nu, shape)
-        return (nu - 2 + ratios) / rng.chisquare(nu + 1, shape)
+    @property
+    def nu(self) -> Array | None:
+        return self.fitted.array("nu", _EACH)[:, None] if "nu" in self.fitted.parameters else None
 
-    def future(self, steps: int, rng: np.random.Generator) -> Array:
+    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
         mean, persistence, step = (
             self.fitted.array(f"volatility_{name}", _EACH)
             for name in ("mean", "persistence", "step")
@@ -48,7 +41,7 @@ class SeriesVolatilityErrors(Errors):
         paths, h = rng.standard_normal((len(mean), steps, mean.shape[1])), self._log_variance[:, -1]
         for t in range(steps):
             paths[:, t] = h = mean + persistence * (h - mean) + step * paths[:, t]
-        return np.sqrt(np.exp(paths - self._typical) * self._mixed(None, paths.shape, rng))
+        return np.exp((paths - self._typical) / 2)
 
     def past(self) -> Array:
         # Volatility goes on through the dates that are left out.
@@ -59,6 +52,8 @@ class SeriesVolatilityErrors(Errors):
     def realised(self, rng: np.random.Generator) -> Array:
         fitted, used = self.fitted, np.isfinite(self.fitted.var.error_scales)
         variances = np.exp(self._log_variance - self._typical)[:, used]
+        if (nu := self.nu) is None:
+            return np.sqrt(variances)
         errors = fitted.residuals()[:, used] / fitted.var.volatility[:, None]
         ratios = np.square(solve_lower(cholesky(fitted.Sigma), errors.mT).mT) / variances
-        return np.sqrt(variances * self._mixed(ratios, ratios.shape, rng))
+        return np.sqrt(variances * (nu - 2 + ratios) / rng.chisquare(nu + 1, ratios.shape))

@@ -36,7 +36,7 @@ class PandemicErrors(Errors):
         start = int(self.fitted.groups["constant_data"][self._marker].item())
         return fading.scales(self._theta, rows - start)[..., None]
 
-    def future(self, steps: int, rng: np.random.Generator) -> Array:
+    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
         return self._at(len(self.fitted.var.index) + np.arange(steps))
 
     def past(self) -> Array:

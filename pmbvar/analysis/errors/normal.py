@@ -17,9 +17,27 @@ class Errors:
     def __init__(self, fitted: Fitted) -> None:
         self.fitted = fitted
 
+    @property
+    def nu(self) -> Array | None:
+        """The degrees of freedom, (draws, 1, 1 or n), if the tails are Student-t."""
+        return None
+
+    def future_sd(self, steps: int, rng: np.random.Generator) -> Array | None:
+        """Draw the next dates' standard deviations, (draws, steps, 1 or n), or None for ones."""
+        return None
+
+    def future_weights(self, steps: int, rng: np.random.Generator) -> Array | None:
+        """Draw the weights on those variances, of mean one, that give the tails, if any."""
+        if (nu := self.nu) is None:
+            return None
+        return (nu - 2) / rng.chisquare(nu, (len(nu), steps, nu.shape[-1]))
+
     def future(self, steps: int, rng: np.random.Generator) -> Array | None:
         """Draw the scales of the next dates, (draws, steps, 1 or n). None stands for all ones."""
-        return None
+        sd, weights = self.future_sd(steps, rng), self.future_weights(steps, rng)
+        if weights is None:
+            return sd
+        return np.sqrt(weights) * (1 if sd is None else sd)
 
     def past(self) -> Array:
         """Return the standard deviation of s_t * e_t at each date after the initial rows.

@@ -26,7 +26,7 @@ class CommonVolatilityErrors(Errors):
             )
         return h
 
-    def future(self, steps: int, rng: np.random.Generator) -> Array:
+    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
         persistence = self.fitted.array("volatility_persistence", ())
         step, h = self.fitted.array("volatility_step", ()), self._log_variance[:, -1]
         path = np.empty((len(h), steps))
@@ -45,17 +45,12 @@ class CommonVolatilityErrors(Errors):
 class StudentErrors(Errors):
     """Normal errors times the root of a weight w_t ~ IG(nu/2, (nu - 2)/2), whose mean is one."""
 
-    @cached_property
-    def _nu(self) -> Array:
+    @property
+    def nu(self) -> Array:
         return self.fitted.array("nu", ())[:, None, None]
 
-    def future(self, steps: int, rng: np.random.Generator) -> Array:
-        sd, nu = super().future(steps, rng), self._nu
-        tails = np.sqrt((nu - 2) / rng.chisquare(nu, (len(nu), steps, 1)))
-        return tails if sd is None else sd * tails
-
     def realised(self, rng: np.random.Generator) -> Array:
-        fitted, nu, sd = self.fitted, self._nu, super().realised(rng)
+        fitted, nu, sd = self.fitted, self.nu, super().realised(rng)
         used = np.isfinite(fitted.var.error_scales)
         errors = fitted.residuals()[:, used] / self.past()[:, used]
         squares = np.square(solve_lower(cholesky(fitted.Sigma), errors.mT)).sum(axis=1)[..., None]
