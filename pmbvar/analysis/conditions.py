@@ -9,6 +9,7 @@ earlier periods, and the ragged end of the data too.
 import numpy as np
 
 from pmbvar.analysis.errors import Errors
+from pmbvar.analysis.starting_rows import depth
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import propagate, respond
 from pmbvar.core.linalg import log_det, solve_lower
@@ -17,18 +18,24 @@ from pmbvar.data.smoother import Smoother
 
 
 def start_factors(errors: Errors, rng: np.random.Generator) -> Array:
-    """Return how the last p rows load on standard normals, (draws, p, n, missing cells there).
+    """Return how the last rows load on standard normals, (draws, `depth`, n, normals).
 
-    That is their spread given each draw's parameters and all that is observed.
+    The normals are those behind the last p rows, whose spread this is, given each draw's
+    parameters and all that is observed. Earlier rows move with them, and so keep to any aggregates.
     """
     var, B, Sigma = errors.fitted.var, errors.fitted.B, errors.fitted.Sigma
-    missing = np.isnan(var.values[-var.lags :])
-    factors = np.zeros((len(B), *missing.shape, count := int(missing.sum())))
-    if count:
-        smoother, scales = Smoother(var, Gaps.of(var)), errors.realised(rng)
-        for i, factor in enumerate(factors):
-            law = smoother.conditional(B[i], Sigma[i], None if scales is None else scales[i])
-            factor[missing] = law.last_factor(count)
+    missing = np.isnan(var.values[-depth(var) :])
+    if not (count := int(missing[-var.lags :].sum())):
+        return np.zeros((len(B), *missing.shape, 0))
+    gaps, moved = Gaps.of(var), int(missing.sum())
+    if gaps.loadings is not None:
+        count = len(gaps.free) - int(gaps.loadings[-count:].indices.min())
+    factors = np.zeros((len(B), *missing.shape, count))
+    smoother, scales = Smoother(var, gaps), errors.realised(rng)
+    for i, factor in enumerate(factors):
+        law = smoother.conditional(B[i], Sigma[i], None if scales is None else scales[i])
+        free = law.loadings(count)
+        factor[missing] = (free if gaps.loadings is None else gaps.loadings @ free)[-moved:]
     return factors
 
 
@@ -51,10 +58,11 @@ def correction(
     `fixed` (steps, n) marks the conditions, and `gaps` is (draws, conditions). `factor` holds the
     Cholesky factors of Sigma, `scales` the errors' own, and `start` is from `start_factors`.
     """
-    (when, which), (count, p, n, cells) = np.nonzero(fixed), start.shape
+    (when, which), (count, _, n, cells) = np.nonzero(fixed), start.shape
+    p = lags.shape[-1] // n
     periods, R = int(when.max()) + 1, shock_loadings(lags, factor, scales, fixed)
     if cells:
-        path = np.concatenate([start, np.zeros((count, periods, n, cells))], axis=1)
+        path = np.concatenate([start[:, -p:], np.zeros((count, periods, n, cells))], axis=1)
         propagate(lags, path)
         R = np.concatenate([R, path[:, p + when, which]], axis=-1)
     Q, triangle = np.linalg.qr(R.mT)

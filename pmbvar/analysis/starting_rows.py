@@ -12,6 +12,7 @@ import xarray as xr
 
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.core.checks import Array
+from pmbvar.data.var import Autoregression
 
 MOVED = "moved_imputed_values"
 KEY = "pmbvar_starting_rows"
@@ -19,7 +20,7 @@ KEY = "pmbvar_starting_rows"
 
 @dataclass(frozen=True, eq=False)
 class StartingRows:
-    """The last p rows as `imputed` and as `used`, and the `first_step` that followed from them.
+    """The last `depth` rows as `imputed` and as `used`, and the `first_step` that followed from them.
 
     `stale` (dates, n) marks earlier missing cells that conditions bear on, but did not move.
     """
@@ -30,20 +31,30 @@ class StartingRows:
     stale: Array
 
 
+def depth(var: Autoregression) -> int:
+    """Return how many rows conditions move: the last p, and three years more if any is aggregated.
+
+    That covers every row behind this year's and last year's aggregates.
+    """
+    years = [12 if x.length == 3 else x.length for x in var.aggregations.values()]
+    return min(var.lags + 3 * max(years, default=0), len(var.index))
+
+
 def with_starting_rows(paths: xr.DataArray, fitted: Fitted, start: Array) -> xr.DataArray:
-    """Return the forecast `paths`, carrying its `start` (draws, p, n) if any of it was imputed."""
-    var, p = fitted.var, fitted.var.lags
+    """Return the forecast `paths`, carrying its `start` (draws, rows, n) if any was imputed."""
+    var, p, kept = fitted.var, fitted.var.lags, start.shape[1]
     missing = np.isnan(var.values)
     if not missing[-p:].any():
         return paths
-    imputed, stale = fitted.data(len(var.index) - p), np.zeros_like(missing)
+    imputed, stale = fitted.data(len(var.index) - kept), np.zeros_like(missing)
     if not np.array_equal(imputed, start):
         paths.attrs[MOVED] = 1
         # Only p complete rows in a run make the cells before them independent of those after.
         rows = np.flatnonzero(missing.any(axis=1))
         linked = rows[np.flatnonzero(np.diff(rows, prepend=-p - 1) > p)[-1]]
-        stale[linked:-p] = missing[linked:-p]
-    coords = {"time": var.index[-p:], "series": list(var.series)}
+        linked = 0 if var.aggregated else linked
+        stale[linked:-kept] = missing[linked:-kept]
+    coords = {"time": var.index[-kept:], "series": list(var.series)}
     before, after = (fitted.labelled("start", np.array(x), coords) for x in (imputed, start))
     paths.encoding[KEY] = StartingRows(before, after, paths.isel(time=[0]).copy(), stale)
     return paths

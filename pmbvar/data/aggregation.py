@@ -181,6 +181,7 @@ def _dated_scheme(series: pd.Series, rule: str, freq: Any, step: int, months: Ar
             f"Series {name!r} has a value at {calendar.label(series.index[wrong[0]])}, which is "
             f"not the last {row} of a {period}. Put each {period}'s value in its last {row}, with "
             f"NaN in the others."
-            + f" If its {period}s do end there, pass ({rule!r}, {own!r}) as its rule." * regular
+            + f" If its {period}s do end there, pass ({rule!r}, {own!r}) as its rule."
+            * regular
         )
     return Scheme(rule, span // step, int(rows[0] % (span // step)), f"{unit}-{anchor}")

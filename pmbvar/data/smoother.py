@@ -14,7 +14,7 @@ from scipy.linalg import cho_solve_banded, solve_triangular
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from pmbvar.core.checks import Array
-from pmbvar.core.linalg import invert_upper, log_det
+from pmbvar.core.linalg import log_det
 from pmbvar.data.gaps import Gaps
 from pmbvar.data.var import Autoregression
 
@@ -34,10 +34,6 @@ class BandedNormal(NamedTuple):
         for offset, diagonal in enumerate(self.band[::-1]):
             U[columns[offset:] - offset, columns[offset:]] = diagonal[offset:]
         return U
-
-    def last_factor(self, count: int) -> Array:
-        """Return F, where F F' is the covariance of the last `count` entries alone."""
-        return invert_upper(BandedNormal(self.mean[-count:], self.band[-count:, -count:]).root())
 
     def loadings(self, count: int) -> Array:
         """Return how every entry loads on the standard normals behind the last `count`."""
@@ -212,9 +208,15 @@ def _band_projection(loadings: sparse.csr_array, bandwidth: int) -> sparse.csr_a
     below = source[earlier[source] < later[source]]
     # Every entry (i, j) of the whole of K, then each loading of cell i, then each of cell j.
     i, j = np.append(earlier[source], later[below]), np.append(later[source], earlier[below])
-    entry, left = np.repeat(np.arange(len(i)), np.diff(starts)[i]), _ranges(starts[i], starts[i + 1])
+    entry, left = (
+        np.repeat(np.arange(len(i)), np.diff(starts)[i]),
+        _ranges(starts[i], starts[i + 1]),
+    )
     j = j[entry]
-    again, right = np.repeat(np.arange(len(j)), np.diff(starts)[j]), _ranges(starts[j], starts[j + 1])
+    again, right = (
+        np.repeat(np.arange(len(j)), np.diff(starts)[j]),
+        _ranges(starts[j], starts[j + 1]),
+    )
     source, left = np.append(source, below)[entry[again]], left[again]
     row, column = loadings.indices[left].astype(int), loadings.indices[right].astype(int)
     upper, width = row <= column, int((column - row).max()) + 1

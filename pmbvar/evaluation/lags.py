@@ -50,6 +50,11 @@ def compare_lags(
     """
     max_lags = checks.integer("max_lags", max_lags, 1)
     require_prior(prior)
+    if "aggregated" in options:
+        raise ValueError(
+            "With aggregated series there is no closed-form marginal likelihood for compare_lags. "
+            "Compare the lags by the scores of backtest."
+        )
     if options:
         checks.positions("The list of options", list(options), list(_Options.__annotations__))
     longest = VAR(data, max_lags, **options)

@@ -1,6 +1,6 @@
 """The data as a chain sees them: gaps filled with its latest values, and rows scaled."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from pmbvar.data.linear import log_jacobian
 from pmbvar.data.smoother import Smoother
 from pmbvar.data.var import Autoregression
 from pmbvar.exact.conjugacy import Conjugacy, Evidence
+from pmbvar.gibbs.integrated_conjugate import ConjugateDensity
 from pmbvar.gibbs.missing_values import MissingValues
 from pmbvar.gibbs.sweep import Block, State
 
@@ -17,14 +18,18 @@ from pmbvar.gibbs.sweep import Block, State
 class Completed:
     """Gives X and Y at a state, divided by any volatility that the VAR itself states."""
 
-    def __init__(self, var: Autoregression) -> None:
+    def __init__(self, var: Autoregression, conjugacy: Conjugacy | None = None) -> None:
         self.var, self._rows = var, var.weighted()
+        self._prior = None if conjugacy is None else conjugacy.update
         self.smoother = None if var.complete else Smoother(var, Gaps.of(var))
 
     @property
     def blocks(self) -> list[Block]:
         """The block that fills the gaps, if there are any."""
-        return [MissingValues(self.smoother)] if self.smoother else []
+        if self.smoother is None:
+            return []
+        target = self._prior and partial(ConjugateDensity, self.smoother, self._prior)
+        return [MissingValues(self.smoother, target)]
 
     @property
     def coords(self) -> dict[str, list[str]]:

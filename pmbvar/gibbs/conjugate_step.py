@@ -25,7 +25,7 @@ class ConjugateStep:
     """`conjugacy` on the data of `var`, as a chain completes and scales them."""
 
     def __init__(self, conjugacy: Conjugacy, var: Autoregression) -> None:
-        self.conjugacy, self.data = conjugacy, Completed(var)
+        self.conjugacy, self.data = conjugacy, Completed(var, conjugacy)
         self.threaded = sum(conjugacy.mean.shape) >= THREADED_COLUMNS
 
     @property

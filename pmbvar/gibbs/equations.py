@@ -87,10 +87,14 @@ class Equations(Block):
 
     def factors(self, products: Array, theta: Array) -> Array:
         """Return the lower factor of each equation's posterior cross product, (n, k + n, k + n)."""
+        return np.linalg.cholesky(self.with_prior(products, theta))
+
+    def with_prior(self, products: Array | float, theta: Array) -> Array:
+        """Return each equation's cross `products` with those of its prior added."""
         total = products + self.rest
         for name, value in self.prior.settings(theta).items():
             total += self.parts[name] / value**2
-        return np.linalg.cholesky(total)
+        return total
 
     def log_likelihood(self, factors: Array, theta: Array) -> float:
         """Return log p(Y | theta) given the weights, up to a constant.

@@ -1,7 +1,7 @@
 """The posterior when some data are missing."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import xarray as xr
@@ -16,6 +16,7 @@ from pmbvar.exact.system import System
 from pmbvar.gibbs import em
 from pmbvar.gibbs.augmented import Augmented
 from pmbvar.gibbs.coefficients import Coefficients
+from pmbvar.gibbs.integrated_conjugate import ConjugateDensity
 from pmbvar.gibbs.missing_values import MissingValues
 from pmbvar.gibbs.sampled import GibbsPosterior
 from pmbvar.gibbs.sweep import Sweep
@@ -42,7 +43,8 @@ class MissingDataPosterior(GibbsPosterior):
     def __init__(self, model: Augmented, source: Source) -> None:
         self._model = model
         coefficients = Coefficients(model.var, model.at)
-        sweep = Sweep([coefficients, MissingValues(model.smoother)])
+        target = partial(ConjugateDensity, model.smoother, lambda _: model.update)
+        sweep = Sweep([coefficients, MissingValues(model.smoother, target)])
         source = replace(source, coords=source.coords | {"cell": model.gaps.labels})
         super().__init__(sweep, source, model.update.restriction)
 

@@ -27,21 +27,21 @@ _NEWTON_STEPS, _LEAPS = 3, 3
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compiled(function: Function) -> Function:
+def compiled(function: Function) -> Function:
     try:
         return numba.njit(function, nogil=True, error_model="numpy", cache=True)
     except RuntimeError:  # there is no folder that the cache may be written to
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
-@_compiled
+@compiled
 def natural(free: Array, prior: Array) -> tuple[float, float, float]:
     """Return phi, the step and 1 / nu, from atanh(phi), log(step) and any log(nu - lowest)."""
     tail = 1 / (prior[4] + math.exp(free[2])) if len(free) > 2 else 0.0
     return math.tanh(free[0]), math.exp(free[1]), tail
 
 
-@_compiled
+@compiled
 def log_density(squares: Array, x: Array, free: Array, prior: Array, slope: Array) -> float:
     """Return the log density of x and the `free` parameters, and put its gradient in x in `slope`.
 
@@ -72,7 +72,7 @@ def log_density(squares: Array, x: Array, free: Array, prior: Array, slope: Arra
     return total
 
 
-@_compiled
+@compiled
 def _solve(frame: Array, v: Array) -> None:
     """Replace v by L^-1 v."""
     T, last, before = len(v) - 1, v[-1], 0.0
@@ -82,7 +82,7 @@ def _solve(frame: Array, v: Array) -> None:
     v[T] = last * frame[_INVERSE, T]
 
 
-@_compiled
+@compiled
 def _place(frame: Array, z: Array, x: Array) -> None:
     """Put m + L'^-1 z in x."""
     T = len(z) - 1
@@ -93,7 +93,7 @@ def _place(frame: Array, z: Array, x: Array) -> None:
         x[t] = frame[_CENTRE, t] + after
 
 
-@_compiled
+@compiled
 def _approximate(squares: Array, first: Array, free: Array, prior: Array, frame: Array) -> float:
     """Fill `frame` by Newton steps from the path `first`, and return log det L^-1."""
     phi, step, tail = natural(free, prior)
@@ -129,7 +129,7 @@ def _approximate(squares: Array, first: Array, free: Array, prior: Array, frame:
     return total
 
 
-@_compiled
+@compiled
 def _first_path(squares: Array) -> Array:
     """Return a rough h that depends on the errors alone: a two-sided average of their logs."""
     T = len(squares)
@@ -147,7 +147,7 @@ def _first_path(squares: Array) -> Array:
     return sums
 
 
-@_compiled
+@compiled
 def update(
     squares: Array, x: Array, free: Array, prior: Array, moves: Array, noise: Array, draws: Array
 ) -> None:

@@ -56,7 +56,9 @@ class GibbsPosterior(Posterior):
 
     def _checkable(self) -> Checkable:
         def draws(count: int, rng: np.random.Generator) -> compat.Draws:
-            length = min(max(count // 20, 2000), 20_000 if len(self._sweep.blocks) < 3 else 2500)
+            blocks = self._sweep.blocks
+            quick = len(blocks) < 3 and not getattr(blocks[-1], "move", None)
+            length = min(max(count // 20, 2000), 20_000 if quick else 2500)
             return self._run(Request(4, length, None, False, rng, False, {}))
 
         return Checkable(self._probes, draws, extra_variables=self._compared())

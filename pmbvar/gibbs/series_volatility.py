@@ -99,6 +99,14 @@ class SeriesVolatility(Block):
         factor = shocks.J * (self.sd * np.sqrt(typical))
         state.Sigma = factor @ factor.T
 
+    def means(self, state: State) -> Array:
+        """Return the mean of each series' h."""
+        return state.own[self].x[:, -1]
+
+    def shift(self, state: State, by: Array) -> None:
+        """Add to each series' h and to its mean, for another block that has rescaled Sigma."""
+        state.own[self].x += by[:, None]
+
     def record(self, state: State) -> Variables:
         chain, each = state.own[self], ("equation",)
         shift = 2 * np.log(self.sd) + chain.inflation

@@ -11,9 +11,11 @@ from pmbvar.data.container import Source
 from pmbvar.data.var import Autoregression
 from pmbvar.gibbs.completed import Completed
 from pmbvar.gibbs.equations import Equations
+from pmbvar.gibbs.integrated_volatility import VolatileDensity
+from pmbvar.gibbs.missing_values import MissingValues
 from pmbvar.gibbs.sampled import GibbsPosterior
 from pmbvar.gibbs.series_volatility import SeriesVolatility
-from pmbvar.gibbs.sweep import Sweep
+from pmbvar.gibbs.sweep import Block, Sweep
 
 # From this many series on, compiled code takes enough of a sweep's time for threads to gain.
 _THREADED_SERIES = 6
@@ -30,7 +32,12 @@ class SeriesVolatilityPosterior(GibbsPosterior):
     ) -> None:
         data, self._estimated = Completed(var), list(prior.hyperparameters.named)
         self._student = student
-        blocks = [Equations(prior, data), SeriesVolatility(var, prior.sd, student), *data.blocks]
+        equations, paths = Equations(prior, data), SeriesVolatility(var, prior.sd, student)
+        blocks: list[Block] = [equations, paths]
+        if smoother := data.smoother:
+            blocks += [
+                MissingValues(smoother, lambda _: VolatileDensity(smoother, equations, paths))
+            ]
         coords = data.coords | {
             "period": calendar.labels(var.index[var.lags :]),
             "time": calendar.labels(var.time),

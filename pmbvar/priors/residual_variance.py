@@ -68,7 +68,9 @@ def _autocovariances(known: Aggregation, rho: float, lags: int) -> Array:
     """Return those of the aggregates of an AR(1) with unit shocks, from lag 0 to `lags`."""
     products = np.convolve(known.weights, known.weights[::-1])
     apart = np.arange(len(products)) - len(products) // 2
-    return rho ** np.abs(known.length * np.arange(lags + 1)[:, None] + apart) @ products / (1 - rho**2)
+    return (
+        rho ** np.abs(known.length * np.arange(lags + 1)[:, None] + apart) @ products / (1 - rho**2)
+    )
 
 
 def _windows(var: Autoregression, i: int, order: int) -> Array:
