@@ -16,7 +16,7 @@ def multipliers(
     draws: compat.Draws,
     horizon: int,
     *,
-    exog: Names | Mapping[str, Names] = None,
+    exog: Names | bool | Mapping[str, Names] = None,
     responses: Names = None,
     cumulative: Names | bool = False,
     group: str | None = None,
@@ -50,7 +50,8 @@ def multipliers(
     if isinstance(exog, Mapping) and exog:
         lagged = {str(k): checks.positions(f"exog[{k!r}]", x, known) for k, x in exog.items()}
     else:
-        lagged = {known[j]: [j] for j in checks.positions("exog", exog, known)}
+        named = None if exog is True else exog  # all, as in historical_decomposition
+        lagged = {known[j]: [j] for j in checks.positions("exog", named, known)}
     rows = checks.positions("responses", responses, var.series)
     columns = [j for own in lagged.values() for j in own]
     impact = fitted.B[:, -len(known) :][:, columns].mT

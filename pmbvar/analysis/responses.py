@@ -1,5 +1,6 @@
 """Impulse responses and forecast error variance decompositions."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -90,8 +91,15 @@ def irf(
     }
     how = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
     return fitted.labelled("irf", values, coords).assign_attrs(
-        {GENERALIZED: 1} if generalized else {}, shock_size=how + label * (size is None)
+        ({GENERALIZED: 1} if generalized else {}) | cumulation(cumulative, series),
+        shock_size=how + label * (size is None),
     )
+
+
+def cumulation(cumulative: Names | bool, series: Sequence[str]) -> dict[str, str]:
+    """Return the attribute that lists the cumulated series as JSON, if there are any."""
+    names = [series[i] for i in summed_series(cumulative, series)]
+    return {"cumulative": json.dumps(names)} if names else {}
 
 
 def fevd(

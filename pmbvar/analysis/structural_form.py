@@ -38,6 +38,12 @@ def structural_equation(
     fitted = Fitted.read(draws, group, "structural_equation")
     (impact, shocks), names = impact_of(fitted), list(fitted.var.series)
     (j,) = checks.positions("shock", [shock], shocks)
+    unnamed = [name for name in shocks if name.startswith("unidentified ")]
+    if shocks[j] in unnamed and len(unnamed) > 1:
+        raise ValueError(
+            f"The shocks {checks.listing(unnamed)} have a meaning only together, so {shocks[j]!r} "
+            f"has no equation of its own. Name a shock that the scheme restricts."
+        )
     inverse = solve_lower(cholesky(fitted.Sigma), np.eye(len(names)))
     current = (inverse.mT @ (inverse @ impact[:, :, [j]]))[..., 0]
     current[np.abs(current) < _ROUNDING * np.linalg.norm(inverse, axis=1)] = 0

@@ -64,7 +64,26 @@ def _stated(settings: dict[str, Any], folder: Path) -> Identification:
     _require_keys(name, settings, arguments, needed)
     if "instrument" in settings:
         settings["instrument"] = _instrument(settings["instrument"], folder)
-    return Identification(scheme(**settings), date)
+    strays = _strays(settings.get("signs"), [*arguments, "date"])
+    try:
+        stated = Identification(scheme(**settings), date)
+    except (TypeError, ValueError):
+        if not strays:
+            raise
+    else:
+        # A series may be called "order" or "weights", but horizons can pass for a list of signs.
+        if "horizons" not in strays:
+            return stated
+    raise ValueError(
+        f"{checks.listing(strays)} stands under a [signs] table, where it is read as a series. "
+        f"Move it above the first table."
+    )
+
+
+def _strays(signs: Any, settings: Collection[str]) -> list[str]:
+    """Return the settings that TOML has put in a shock's table, because they follow its heading."""
+    tables = [x for x in signs.values() if isinstance(x, dict)] if isinstance(signs, dict) else []
+    return [key for x in tables for key in x if key in settings and x[key] not in ("+", "-", 0)]
 
 
 def _instrument(table: Any, folder: Path) -> pd.Series:

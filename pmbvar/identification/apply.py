@@ -1,10 +1,12 @@
 """`identify`: a scheme applied to draws."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from pmbvar.analysis.dated import DATE, scales_at
 from pmbvar.analysis.errors import errors_of
@@ -14,11 +16,12 @@ from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.linalg import gram
 from pmbvar.data.container import SIGMA_DIMS
-from pmbvar.identification.instrument import FIRST_STAGE
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attribute of draws that an identification has resampled.
 RESAMPLED = "distinct_draws"
+# The attribute that lists those which a scheme added, so that the next can remove them.
+_ADDED = "identification_attributes"
 
 
 def identify(
@@ -64,13 +67,23 @@ def identify(
         fitted.parameters.attrs[RESAMPLED] = len(np.unique(found.source))
     _require_structural(found, fitted, name)
     coords = {"equation": list(fitted.var.series), "shock": found.shocks}
-    parameters = fitted.parameters.drop_dims("shock", errors="ignore")
+    parameters = _unidentified(fitted.parameters)
     parameters = parameters.assign(impact=fitted.labelled("impact", found.impact, coords))
     for key, values in found.statistics.items():
         parameters[key] = fitted.labelled(key, values, {"shock": found.shocks})
-    parameters.attrs = {key: x for key, x in parameters.attrs.items() if key not in FIRST_STAGE}
+    if found.attrs and found.source is None:  # resampled draws are not identified again
+        parameters.attrs[_ADDED] = json.dumps(list(found.attrs))
     parameters = parameters.assign_attrs(identification=repr(scheme), **found.attrs)
     return compat.container(fitted.groups | {fitted.group: parameters})
+
+
+def _unidentified(parameters: xr.Dataset) -> xr.Dataset:
+    """Return the draws without what describes the shocks of an earlier identification."""
+    of_proxy = ["reliability"] if "impact" in parameters else []
+    result = parameters.drop_dims("shock", errors="ignore").drop_vars(of_proxy, errors="ignore")
+    stale = {_ADDED, *json.loads(parameters.attrs.get(_ADDED, "[]"))}
+    result.attrs = {key: x for key, x in parameters.attrs.items() if key not in stale}
+    return result
 
 
 def _at(fitted: Fitted, date: Any) -> Fitted:

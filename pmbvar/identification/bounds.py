@@ -10,7 +10,7 @@ import xarray as xr
 from pmbvar.analysis.dated import DATE
 from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.fitted import Fitted
-from pmbvar.analysis.responses import Names
+from pmbvar.analysis.responses import Names, cumulation
 from pmbvar.analysis.summaries import probabilities
 from pmbvar.core import blas, checks, compat, progress
 from pmbvar.core.checks import Array
@@ -96,6 +96,7 @@ def identified_set(
         attrs={
             "identification": repr(scheme),
             "shock_size": "one standard deviation" + f" at {date}" * (date is not None),
+            **cumulation(cumulative, series),
         },
     )
 

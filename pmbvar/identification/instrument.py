@@ -16,7 +16,7 @@ from pmbvar.data import instruments
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attributes that the draws gain.
-FIRST_STAGE = ("first_stage_F", "robust_F", "first_stage_R2", "instrument_dates")
+_FIRST_STAGE = ("first_stage_F", "robust_F", "first_stage_R2", "instrument_dates")
 # The rule of thumb for a first-stage F.
 _WEAK = 10
 _FEW_EVENTS = 10
@@ -70,7 +70,7 @@ class Instrument(Scheme):
         length = np.linalg.norm(solve_lower(draws.cholesky(), c[..., None]), axis=1)
         impact = c / np.copysign(length, c[:, [overlap.column]])
         figures = stage["F"], stage["robust_F"], stage["R2"], len(overlap.m)
-        attrs = dict(zip(FIRST_STAGE, figures, strict=True))
+        attrs = dict(zip(_FIRST_STAGE, figures, strict=True))
         return Identified(impact[..., None], [self.shock], attrs=attrs)
 
     def first_stage(self, draws: compat.Draws, *, group: str | None = None) -> pd.Series:
@@ -122,6 +122,7 @@ class _Overlap:
                 f"help, or drop the series that has the gaps."
             )
         instruments.require_informative(m[used], var)
+        instruments.require_outside(m, var.Y, var.series)
         self.m, self.X, self.Y = m[used], var.X[used], var.Y[used]
         # A stream of its own keeps the F statistics the same whatever the seed.
         scales = draws.error_scales(np.random.default_rng(0))[:, used]

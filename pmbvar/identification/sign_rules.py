@@ -190,5 +190,12 @@ def parse(signs: Any, horizons: Any, rule: Any, ratios: Any) -> tuple[list[str],
     shocks = list(dict.fromkeys(map(str, [*signs, *rule])))
     if not shocks:
         raise ValueError(NEEDS_SIGNS)
+    # A misspelt name would otherwise put the rule on a second shock.
+    if signs and (others := [shock for shock in shocks if shock not in map(str, signs)]):
+        raise ValueError(
+            f"rule names {checks.listing(others)}, but signs has only "
+            f"{checks.listing(list(map(str, signs)))}. Use the same name, or if it is another "
+            f"shock, list it in signs with {{}}."
+        )
     bounded = _ratios([] if ratios is None else ratios, rules, shocks)
     return shocks, rules + list(dict.fromkeys(bounded))

@@ -45,6 +45,7 @@ class SignRestrictions(Scheme):
         Signs and zeros in a shock's own equation. ``{"policy": {"rate": {"prices": "+"}}}``
         solves it for the rate, which then rises with current prices and with the shock.
         ``{"policy": {"rate": "+", "prices": "-"}}`` says the same of its column of A0.
+        Unless `signs` is empty it must list the shock too, if only with ``{}``.
     ratios : list of dict, optional
         Bounds on one response over another, such as an elasticity. Each has a `shock` or a list of
         them, a `numerator`, a `denominator` whose sign is in `signs`, and a `lower` or `upper`

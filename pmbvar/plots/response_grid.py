@@ -1,5 +1,6 @@
 """A grid of impulse responses."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmbvar.analysis.responses import GENERALIZED, Names
-from pmbvar.core import checks
+from pmbvar.core import checks, notices
 from pmbvar.plots import style
 
 
@@ -96,6 +97,13 @@ def _require_comparable(bounds: object, summaries: list[xr.Dataset]) -> None:
             raise ValueError(
                 f"bounds is for a shock of {size}, but the size of the responses' shock is "
                 f"{other!r}. Call irf without unit and date."
+            )
+        ours, theirs = (set(json.loads(x.attrs.get("cumulative", "[]"))) for x in (summary, bounds))
+        both = [x for x in summary["response"].values.tolist() if x in bounds["response"]]
+        if "shock_size" in summary.attrs and (unlike := [x for x in both if x in ours ^ theirs]):
+            notices.warn(
+                f"For {checks.listing(unlike)}, only one of the responses and the bounds was "
+                f"cumulated. Pass the same cumulative to irf and to identified_set."
             )
 
 

@@ -62,6 +62,8 @@ class Proxy(Prior):
     instrument_sd: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.instrument, Prior):
+            raise TypeError("The prior comes first, as in Proxy(Minnesota(), m, shock='policy').")
         if not isinstance(self.prior, ConditionallyConjugate):
             raise TypeError(
                 f"Proxy takes a conjugate prior, such as Minnesota(), which may be Constrained or "
