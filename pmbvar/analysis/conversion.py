@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from pmbvar.analysis import joining, measures, own_periods, starting_rows
+from pmbvar.analysis import captions, joining, measures, own_periods, starting_rows
 from pmbvar.analysis.joining import Paths
 from pmbvar.analysis.measures import LOG_FACTORS, Conversion
 from pmbvar.analysis.own_periods import Own
@@ -69,6 +69,8 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
     for key in (starting_rows.MOVED, own_periods.KEY):
         if isinstance(x, xr.DataArray) and key in x.attrs:
             result.attrs[key] = x.attrs[key]
+    changed = [s for s in paths.series if step.grows(s) or step.how[s] not in ("mean", "last")]
+    captions.attach(result, captions.carried(x).without_units(changed))
     single = isinstance(x, xr.DataArray) and "series" not in x.dims
     return result.squeeze("series") if single else result
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.responses import Names, response_paths, summed_series
@@ -55,7 +56,8 @@ def multipliers(
     rows = checks.positions("responses", responses, var.series)
     columns = [j for own in lagged.values() for j in own]
     impact = fitted.B[:, -len(known) :][:, columns].mT
-    values = response_paths(fitted, impact, periods, rows, summed_series(cumulative, var.series))
+    summed = summed_series(cumulative, var.series)
+    values = response_paths(fitted, impact, periods, rows, summed)
     if len(columns) > len(lagged):
         each, values = iter(np.moveaxis(values, -1, 0)), np.zeros_like(values[..., : len(lagged)])
         for j, own in enumerate(lagged.values()):
@@ -67,7 +69,9 @@ def multipliers(
         "response": [var.series[i] for i in rows],
         "shock": list(lagged),
     }
-    return fitted.labelled("multipliers", values, coords).assign_attrs(shock_size="unit")
+    result = fitted.labelled("multipliers", values, coords).assign_attrs(shock_size="unit")
+    size = "the regressor rises by 1 for one period"
+    return captions.attach(result, captions.of_changes(var, summed, size))
 
 
 def exogenous_names(var: Autoregression) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.conditions import correction, start_factors
 from pmbvar.analysis.errors import Errors, errors_of
 from pmbvar.analysis.explosive import warn_if_distorted
@@ -140,7 +141,7 @@ def forecast(
     paths[:, fixed] = goal[fixed]  # they are there already, but for rounding
     warn_if_distorted(lags, paths)
     coords = {"time": dates.rename("time"), "series": list(var.series)}
-    result = fitted.labelled("forecast", paths, coords)
+    result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_levels(var))
     result = result if scenario is None else scenario.measured(result)
     return with_starting_rows(marked(result, var), fitted, start)
 

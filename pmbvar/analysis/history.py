@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.dated import cholesky_weights, is_recursive
 from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.exogenous_responses import exogenous_names
@@ -206,4 +207,5 @@ def historical_decomposition(
         "component": components,
     }
     parts = fitted.labelled("historical_decomposition", result, coords)
-    return parts.assign_attrs({EXOGENOUS: 1} if len(terms) > 1 else {})
+    parts = parts.assign_attrs({EXOGENOUS: 1} if len(terms) > 1 else {})
+    return captions.attach(parts, captions.of_changes(fitted.var))

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pmbvar.analysis import own_periods
+from pmbvar.analysis import captions, own_periods
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.core import compat
 
@@ -18,4 +18,5 @@ def imputed(draws: compat.Draws) -> xr.DataArray:
     if var.complete:
         raise ValueError("No values are missing from these data, so there is nothing to impute.")
     coords = {"time": var.index, "series": list(var.series)}
-    return own_periods.marked(fitted.labelled("imputed", fitted.data(), coords), var)
+    result = own_periods.marked(fitted.labelled("imputed", fitted.data(), coords), var)
+    return captions.attach(result, captions.of_levels(var))

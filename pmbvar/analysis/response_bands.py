@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.responses import Names, irf
 from pmbvar.analysis.summaries import summarize
@@ -46,11 +47,12 @@ def irf_bands(
         group=group,
     )
     periods = checks.integer("horizon", horizon, 0) + 1
-    names = summarize(respond(0, shocks=shocks), prob, kind=kind)["shock"].values.tolist()
+    impact = summarize(respond(0, shocks=shocks), prob, kind=kind)
+    names = impact["shock"].values.tolist()
     count, k, n = Fitted.read(draws, group, "irf_bands").B.shape
     step = max(1, int(max(_SHARE * count * k * n, _NUMBERS) / (count * periods * n)))
     parts = [
         summarize(respond(horizon, shocks=names[first : first + step]), prob, kind=kind)
         for first in range(0, len(names), step)
     ]
-    return xr.concat(parts, "shock")
+    return captions.attach(xr.concat(parts, "shock"), captions.carried(impact))

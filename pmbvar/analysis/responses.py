@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.dated import DATE, impact_at, scales_at
 from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
@@ -82,7 +83,8 @@ def irf(
     if size is not None:
         impact = impact / _sizes(impact, names, series, moved) * size
 
-    values = response_paths(fitted, impact, horizon + 1, rows, summed_series(cumulative, series))
+    summed = summed_series(cumulative, series)
+    values = response_paths(fitted, impact, horizon + 1, rows, summed)
     warn_if_responses_distorted(fitted.var.lag_matrices(fitted.B), values)
     coords = {
         "horizon": np.arange(horizon + 1),
@@ -90,10 +92,12 @@ def irf(
         "shock": names,
     }
     how = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
-    return fitted.labelled("irf", values, coords).assign_attrs(
+    result = fitted.labelled("irf", values, coords).assign_attrs(
         ({GENERALIZED: 1} if generalized else {}) | cumulation(cumulative, series),
         shock_size=how + label * (size is None),
     )
+    words = how + label if size is None else _size_in_words(fitted, moved, size, names)
+    return captions.attach(result, captions.of_changes(fitted.var, summed, words))
 
 
 def cumulation(cumulative: Names | bool, series: Sequence[str]) -> dict[str, str]:
@@ -156,7 +160,18 @@ def fevd(
     result = fitted.labelled(
         "fevd", shares[..., : len(names)].copy() if partial else shares, coords
     )
-    return result.assign_attrs({GENERALIZED: RAW if raw else NORMALIZED}) if generalized else result
+    if generalized:
+        result.attrs[GENERALIZED] = RAW if raw else NORMALIZED
+    return captions.attach(result, captions.of_changes(fitted.var))
+
+
+def _size_in_words(fitted: Fitted, moved: str | None, size: float, shocks: list[str]) -> str:
+    if moved is None and len(shocks) > 1:
+        return f"each moves its own series by {size:+g} on impact"
+    name, words = moved or shocks[0], captions.of_changes(fitted.var)
+    unit = words.unit(name)
+    unit = unit.replace("points", "point") if abs(size) == 1 else unit
+    return " ".join(filter(None, [words.label(name), f"{size:+g}", unit, "on impact"]))
 
 
 def _impact(fitted: Fitted, date: Any, generalized: bool) -> tuple[Array, list[str], str]:

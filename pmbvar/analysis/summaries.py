@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis import captions
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
@@ -28,6 +29,7 @@ def summarize(
     -------
     Dataset of `mean` and `median`, and of `lower` and `upper` with a further dimension `prob`
     """
+    words = captions.carried(x)
     x = compat.unstacked(x) if isinstance(x, xr.DataArray) else x
     if not isinstance(x, xr.DataArray) or not {"chain", "draw"} & set(x.dims):
         raise TypeError(
@@ -65,7 +67,7 @@ def summarize(
         coords=x.isel(chain=0, draw=0, drop=True).coords,
         attrs=x.attrs | {"kind": kind},
     )
-    return summary.assign_coords(prob=probs).transpose("prob", *given)
+    return captions.attach(summary.assign_coords(prob=probs).transpose("prob", *given), words)
 
 
 def probabilities(prob: float | Sequence[float]) -> Array:

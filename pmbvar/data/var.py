@@ -1,6 +1,7 @@
 """The vector autoregression."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.display import Description, plural
 from pmbvar.core.linalg import first_dependency, triangular_root
 from pmbvar.core.per_series import PerSeries
-from pmbvar.data import aggregation, calendar, exogenous, frames, matching, tables
+from pmbvar.data import aggregation, bundled, calendar, exogenous, frames, matching, naming, tables
 from pmbvar.data.aggregation import Aggregation, Scheme
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.scales import error_scales
@@ -27,6 +28,7 @@ class Autoregression(LinearModel):
     # How many rows came before `data`, which the trend goes on counting.
     _offset: int
     _schemes: dict[str, Scheme]
+    _naming: naming.Naming
 
     @blas.single_thread()
     def __init__(
@@ -40,6 +42,8 @@ class Autoregression(LinearModel):
         volatility: Any = None,
         exclude: Any = None,
         aggregated: Mapping[str, Any] | None = None,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str | tuple[str, str]] | None = None,
     ) -> None:
         lags = checks.integer("lags", lags, 1)
         frame = frames.numeric_frame(data, "data", "y")
@@ -58,6 +62,7 @@ class Autoregression(LinearModel):
             trend=checks.flag("trend", trend),
             scales=error_scales(frame.index, lags, volatility, exclude),
             schemes=aggregation.schemes(aggregated, frame),
+            names=naming.checked(labels, units, frame.columns.tolist()),
         )
         lagged = len(self.series) * lags
         terms = self.X[:, lagged:]
@@ -89,6 +94,7 @@ class Autoregression(LinearModel):
         trend: bool,
         scales: Array,
         schemes: dict[str, Scheme],
+        names: naming.Naming,
         offset: int = 0,
     ) -> None:
         self._set(lags=lags, constant=constant, trend=trend, _offset=offset, _data=data, _exog=exog)
@@ -99,7 +105,22 @@ class Autoregression(LinearModel):
             values = np.where(data.columns.isin(latent), np.nan, values)
         Y, X = self.from_levels(*self.levels_design(values))
         self._set_design(Y, X, self._lag_labels() + others, scales)
-        self._set(_schemes=schemes, values=checks.read_only(values))
+        self._set(_schemes=schemes, _naming=names, values=checks.read_only(values))
+
+    @cached_property
+    def _bundled(self) -> dict[str, tuple[str, str]]:
+        return bundled.recognised(self._data)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """What plots call each series that has a label."""
+        return {name: x[0] for name, x in self._bundled.items()} | self._naming.get("labels", {})
+
+    @property
+    def units(self) -> dict[str, tuple[str, str]]:
+        """The unit of a level and of a change, for each series that has one."""
+        known = {name: naming.unit_pair(x[1]) for name, x in self._bundled.items()}
+        return known | {name: (x[0], x[1]) for name, x in self._naming.get("units", {}).items()}
 
     @property
     def aggregated(self) -> dict[str, str]:
@@ -127,7 +148,7 @@ class Autoregression(LinearModel):
         }
         settings |= {"scales": self.error_scales, "offset": self._offset, "schemes": self._schemes}
         copy = type(self).__new__(type(self))
-        copy._build(data, exog, **settings | changes)
+        copy._build(data, exog, names=self._naming, **settings | changes)
         return copy
 
     def window(self, start: int, stop: int) -> Self:
@@ -212,6 +233,7 @@ class Autoregression(LinearModel):
             "offset": self._offset,
             "excluded": np.flatnonzero(np.isinf(self.error_scales)).tolist(),
             "volatility": [scaled.tolist(), self.error_scales[scaled].tolist()],
+            **self._naming,
         } | ({"aggregated": schemes} if schemes else {})
 
     @classmethod
@@ -224,7 +246,8 @@ class Autoregression(LinearModel):
         plain = {name: settings[name] for name in ("lags", "constant", "trend", "offset")}
         model = cls.__new__(cls)
         schemes = {name: Scheme(*x) for name, x in settings.get("aggregated", {}).items()}
-        model._build(data, exog, scales=scales, schemes=schemes, **plain)
+        names = {key: settings[key] for key in ("labels", "units") if key in settings}
+        model._build(data, exog, names=names, scales=scales, schemes=schemes, **plain)
         return model
 
     def _describe(self) -> Description:
@@ -278,6 +301,10 @@ class VAR(Autoregression):
         quarterly data: "mean", "sum", "last", "growth" (log changes, each over its own period) or
         "annualized_growth" (both at annual rates). A period's value stands in its last row, with
         NaN in the others. Write ``("mean", "Y-JUN")`` for periods that are not the calendar's.
+    labels, units : dict of text by series, optional
+        For plots, as in ``labels={"gdp": "Real GDP"}, units={"gdp": "100 x log"}``. Responses are
+        then in percent, and those of a series in "percent" in percentage points. For other units
+        give a pair, for a level and a change: ``("index", "index points")``.
     """
 
     def by_series(self, values: PerSeries, *, default: float | None = None) -> Array:

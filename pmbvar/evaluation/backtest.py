@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis import own_periods
+from pmbvar.analysis import captions, own_periods
 from pmbvar.analysis.summaries import probabilities
 from pmbvar.core import checks, memory, notices, progress
 from pmbvar.core.checks import Array, Seed
@@ -142,7 +142,10 @@ def backtest(
     beyond = (exog is not None) & (np.array(rows)[:, None] + coords["horizon"] >= end)
     blank = beyond[..., None] | ~np.array([o.wanted for o in origins])
     result = _collect(outcomes, np.array([o.actual for o in origins]), blank, coords, probs)
-    return result.assign_attrs(attrs, window=window or "expanding", draws=draws)
+    result = result.assign_attrs(attrs, window=window or "expanding", draws=draws)
+    for score in ("rmse", "crps", "log_score", "coverage", "pit"):
+        captions.attach(result, captions.of_changes(var), score)
+    return result
 
 
 def _named(prior: Any) -> dict[str, Any]:

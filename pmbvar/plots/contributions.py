@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.history import BASELINE, EXOGENOUS, OTHERS
 from pmbvar.analysis.responses import Names
 from pmbvar.core import compat
@@ -28,6 +29,7 @@ def plot_historical_decomposition(
         One for each panel.
     """
     title = "shock or regressor" if EXOGENOUS in getattr(x, "attrs", ()) else "shock"
+    words = captions.carried(x)
     if isinstance(x, xr.DataArray):
         x = compat.unstacked(x)
         x = x.mean([dim for dim in ("chain", "draw") if dim in x.dims], skipna=False)
@@ -59,6 +61,7 @@ def plot_historical_decomposition(
         (total,) = panel.plot(where, parts.sum(axis=0), color="black", lw=1.1)
         panel.axhline(0, color="0.35", lw=0.7)
         panel.use_sticky_edges = False
-        panel.set_title(one["series"].item(), fontsize=10, **style.LITERAL)
+        name = one["series"].item()
+        style.name_panel(panel, words.label(name), words.unit(name))
     style.legend(figure, [*zip(areas, groups, strict=True), (total, "sum")], ax, title)
     return figure

@@ -1,6 +1,5 @@
 """Fan charts."""
 
-import textwrap
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
@@ -69,7 +68,7 @@ def plot_forecast(
 
     rules, bars = own_periods.carried(first_summary), []
     figure, axes = style.panels(len(names), ax, (3.5, 2.6))
-    data = []
+    data, captions = [], style.captions_of(x)
     for i, (panel, name) in enumerate(zip(axes, names, strict=True)):
         fans = {
             k: (style.time_axis(panel, dates[k]), s.isel(series=i)) for k, s in summaries.items()
@@ -89,9 +88,7 @@ def plot_forecast(
                     first = xr.full_like(part.isel(time=[0]), values[origin])
                     fans[label] = np.append(when[origin], where), xr.concat([first, part], "time")
         entries, title = style.overlay(panel, fans)
-        panel.set_title(name, fontsize=10, **style.LITERAL)
-        if words[i]:
-            panel.set_ylabel(textwrap.fill(words[i], 30), fontsize=9)
+        style.name_panel(panel, captions.label(name), captions.unit(name), words[i])
         panel.ticklabel_format(axis="y", useOffset=False)
     style.legend(figure, data + bars + entries, ax, title)
     return figure

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks
 from pmbvar.plots import style
@@ -49,6 +50,9 @@ def plot_pit(
     bins, prob = checks.integer("bins", bins, 2), checks.probability("prob", prob)
     x = result[["pit"]]
     x = x.expand_dims([dim for dim in ("model", "horizon", "series") if dim not in x.dims])
+    # A model has the colour that `plot_backtest` gives it.
+    every = list(map(str, x["model"].values))
+    colors = dict(zip(every, style.model_colors(len(every)), strict=True))
     horizons = x["horizon"].values.tolist()
     if horizon is None:
         horizon = min([h for h in horizons if h > 0] or horizons)
@@ -68,20 +72,23 @@ def plot_pit(
 
     figure, axes = style.panels(len(table), ax, (3.0, 2.5))
     edges, models = np.linspace(0, 1, bins + 1), list(map(str, table["model"].values))
+    words = captions.carried(result, "pit")
+    period = words.period.removesuffix("s" * (abs(horizon) == 1))
+    ahead = f"horizon {horizon} {period}".strip()
     width = 0.9 / bins / len(models)
     for panel, one, kept in zip(axes, table, known.values, strict=True):
         count = int(kept.sum())
         low, high = np.array(binom.interval(prob, count, 1 / bins)) * bins / count
         band = panel.axhspan(low, high, color="0.5", alpha=0.22, lw=0, zorder=0)
         bars = []
-        for i, (pit, color) in enumerate(zip(one.values, style.colors(len(models)), strict=True)):
+        for i, (pit, color) in enumerate(zip(one.values, map(colors.get, models), strict=True)):
             heights = np.histogram(pit[kept].clip(0, 1), edges)[0] * bins / count
             left = edges[:-1] + 0.05 / bins + i * width
             bars.append(panel.bar(left, heights, width, align="edge", color=color, alpha=0.75)[0])
         panel.axhline(1, color="0.25", lw=0.7)
         panel.set_xlim(0, 1)
-        panel.set_xlabel(f"PIT of {count} outcomes, horizon {horizon}", fontsize=9)
-        panel.set_title(one["series"].item(), fontsize=10, **style.LITERAL)
+        panel.set_xlabel(f"PIT of {count} outcomes, {ahead}", fontsize=9)
+        style.name_panel(panel, words.label(one["series"].item()))
     axes[0].set_ylabel("density", fontsize=9)
     entries = [*zip(bars, models, strict=True), (band, f"{100 * prob:g}% band if calibrated")]
     caveat = "the band is too narrow if forecasts overlap" * (horizon > 1)

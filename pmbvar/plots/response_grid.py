@@ -1,6 +1,7 @@
 """A grid of impulse responses."""
 
 import json
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,14 +50,19 @@ def plot_irf(
     outlines: list[tuple[Any, str]] = []
     rows, columns = summary.sizes["response"], summary.sizes["shock"]
     kind = "generalised " * all(GENERALIZED in s.attrs for s in summaries.values()) + "shock"
+    words = style.captions_of(x)
+    size = f"Size of the shock{'s' * (columns > 1)}: {words.shock}" if words.shock else ""
     # The responses to one shock read better side by side.
     wrapped = columns == 1 and ax is None
     if wrapped:
         figure, row = style.panels(rows, ax, (3.0, 2.3))
         axes = np.array(row, dtype=object)[:, None]
-        figure.suptitle(f"{summary['shock'].values[0]} {kind}", fontsize=11, **style.LITERAL)
     else:
         figure, axes = style.grid(rows, columns, ax, (2.7, 1.9))
+    heading = [f"{summary['shock'].values[0]} {kind}" * wrapped, size]
+    if ax is None and any(heading):
+        lines = [textwrap.fill(line, int(11 * figure.get_figwidth())) for line in heading if line]
+        figure.suptitle("\n".join(lines), fontsize=10, **style.LITERAL)
 
     for (i, j), panel in np.ndenumerate(axes):
         panel.axhline(0, color="0.35", lw=0.7)
@@ -64,16 +70,21 @@ def plot_irf(
         entries, title = style.overlay(
             panel, {k: (s["horizon"].values, s) for k, s in parts.items()}
         )
-        style.horizon_axis(panel, label=wrapped or i == rows - 1)
+        style.horizon_axis(panel, words.period, label=wrapped or i == rows - 1)
         response, shock = summary["response"].values[i], summary["shock"].values[j]
         if bounds is not None and shock in bounds["shock"] and response in bounds["response"]:
             shown = bounds["horizon"].isin(summary["horizon"].values).values
             outlines = _outline(panel, bounds.sel(response=response, shock=shock, horizon=shown))
-        if wrapped or i == 0:
-            heading = response if wrapped else f"{shock} {kind}"
-            panel.set_title(heading, fontsize=10, **style.LITERAL)
+        label, unit = words.label(response), words.unit(response)
+        if wrapped:
+            style.name_panel(panel, label, unit)
+        if not wrapped and i == 0:
+            # With the user's axes the figure's title is theirs too, so the size goes here.
+            below = [] if ax is None else textwrap.wrap(words.shock, 32)
+            panel.set_title("\n".join([f"{shock} {kind}", *below]), fontsize=10, **style.LITERAL)
         if not wrapped and j == 0:
-            panel.set_ylabel(response, fontsize=10, **style.LITERAL)
+            lines = [textwrap.fill(line, 24) for line in (label, unit) if line]
+            panel.set_ylabel("\n".join(lines), fontsize=9, **style.LITERAL)
     style.legend(figure, entries + outlines, ax, title)
     return figure
 

@@ -1,10 +1,12 @@
 """The scores of a backtest, by horizon."""
 
+from itertools import cycle
 from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks
 from pmbvar.plots import style
@@ -56,16 +58,20 @@ def plot_backtest(
 
     table = scores[score].transpose("series", "model", "horizon")
     figure, axes = style.panels(len(table), ax, (3.0, 2.5))
+    words = captions.carried(result, score)
+    in_units = score in ("rmse", "crps") and relative_to is None
+    looks = list(zip(style.model_colors(table.sizes["model"]), cycle(style.MARKERS)))
     for panel, one in zip(axes, table, strict=True):
         lines = [
-            panel.plot(table["horizon"], row, color=color, lw=1.6, marker="o", ms=3)[0]
-            for row, color in zip(one.values, style.colors(len(one)), strict=True)
+            panel.plot(table["horizon"], row, color=color, lw=1.6, marker=marker, ms=4)[0]
+            for row, (color, marker) in zip(one.values, looks, strict=True)
         ]
         if mark is not None:
             panel.axhline(mark, color="0.35", lw=0.7)
-        style.horizon_axis(panel, label=True)
+        style.horizon_axis(panel, words.period, label=True)
         panel.margins(x=0.03)
-        panel.set_title(one["series"].item(), fontsize=10, **style.LITERAL)
-    axes[0].set_ylabel(label, fontsize=9, **style.LITERAL)
+        name = one["series"].item()
+        unit = words.unit(name) * in_units
+        style.name_panel(panel, words.label(name), label * (in_units or panel is axes[0]), unit)
     style.legend(figure, list(zip(lines, map(str, table["model"].values), strict=True)), ax)
     return figure

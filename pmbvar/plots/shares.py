@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.responses import GENERALIZED, NORMALIZED, RAW, Names
 from pmbvar.plots import style
 
@@ -35,6 +36,7 @@ def plot_fevd(x: xr.DataArray | xr.Dataset, *, responses: Names = None, ax: Any 
         raise ValueError("These are not variance shares. Pass the result of fevd(...).")
     shares = shares.transpose("response", "shock", "horizon")
     figure, axes = style.panels(len(shares), ax, (3.0, 2.4))
+    words = captions.carried(x)
     horizons, colors = shares["horizon"].values, style.colors(shares.sizes["shock"])
     for panel, share in zip(axes, shares, strict=True):
         if len(horizons) == 1:
@@ -49,8 +51,9 @@ def plot_fevd(x: xr.DataArray | xr.Dataset, *, responses: Names = None, ax: Any 
             areas = panel.stackplot(where, share.values, colors=colors, alpha=0.9, lw=0)
         panel.set_ylim(0, 1)
         panel.yaxis.set_major_formatter(PercentFormatter(1))
-        panel.set_title(share["response"].item(), fontsize=10, **style.LITERAL)
-        style.horizon_axis(panel, label=True)
+        style.name_panel(panel, words.label(share["response"].item()))
+        style.horizon_axis(panel, words.period, label=True)
+    axes[0].set_ylabel("share of the error variance", fontsize=9)
     entries = list(zip(areas, map(str, shares["shock"].values), strict=True))
     style.legend(figure, entries, ax, _TITLES.get(kind, "shock"))
     return figure

@@ -1,6 +1,7 @@
 """What the figures share: panels, bands, dates and users' text."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.summaries import summarize
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
@@ -22,6 +24,9 @@ Probabilities: TypeAlias = float | Sequence[float] | None
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#666666")
+# For lines that cross, no two of which may be shades of one hue.
+_MODEL_COLORS = (*COLORS[:4], "#D4B106", "#4B1D7A", "#999999", "#000000")
+MARKERS = "os^Dv<>PX*"
 # Series names are shown as typed, even with dollar signs or underscores.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_PANELS = 150
@@ -32,6 +37,23 @@ def colors(count: int) -> list[Any]:
     if count <= len(COLORS):
         return list(COLORS[:count])
     return list(plt.get_cmap("turbo")(np.linspace(0.05, 0.95, count)))
+
+
+def model_colors(count: int) -> list[Any]:
+    """Return a colour for each of `count` models."""
+    return list(_MODEL_COLORS[:count]) if count <= len(_MODEL_COLORS) else colors(count)
+
+
+def captions_of(x: Any) -> captions.Captions:
+    """Return the captions of a result, or those that a dict of results agree on."""
+    several = isinstance(x, Mapping) and not isinstance(x, xr.Dataset)
+    return captions.shared(map(captions.carried, x.values() if several else [x]))
+
+
+def name_panel(ax: Axes, title: str, *units: str) -> None:
+    """Give a panel its title, and its y axis those of `units` that are not empty."""
+    ax.set_title(title, fontsize=10, **LITERAL)
+    ax.set_ylabel(textwrap.fill(", ".join(filter(None, units)), 30), fontsize=9, **LITERAL)
 
 
 def grid(rows: int, columns: int, ax: Any, size: tuple[float, float]) -> tuple[Figure, Array]:
@@ -106,10 +128,13 @@ def summaries(
 def overlay(
     ax: Axes, fans: Mapping[str | None, tuple[Any, xr.Dataset]]
 ) -> tuple[list[tuple[Any, str]], str]:
-    """Draw fans, each given with its positions, and return the legend's entries and title."""
-    entries = []
-    for color, (label, (where, x)) in zip(colors(len(fans)), fans.items(), strict=True):
-        drawn = fan(ax, where, x, color)
+    """Draw fans, each given with its positions, and return the legend's entries and title.
+
+    Only the first is shaded, since shades of opposite hues mix to grey.
+    """
+    entries: list[tuple[Any, str]] = []
+    for color, (label, (where, x)) in zip(model_colors(len(fans)), fans.items(), strict=True):
+        drawn = (_outlined_fan if entries else fan)(ax, where, x, color)
         entries += drawn if label is None else [(drawn[0][0], label)]
     bands = " and ".join(text for _, text in drawn[1:])
     return entries, f"medians, with {bands} bands" if label is not None and bands else ""
@@ -137,6 +162,17 @@ def fan(ax: Axes, where: Any, x: xr.Dataset, color: Any) -> list[tuple[Any, str]
     return entries
 
 
+def _outlined_fan(ax: Axes, where: Any, x: xr.Dataset, color: Any) -> list[tuple[Any, str]]:
+    """Draw a median between the broken edges of its bands, and return the legend's entries."""
+    entries = fan(ax, where, x.isel(prob=[]), color)
+    for rank, prob in enumerate(np.sort(x["prob"].values)):
+        ends = np.column_stack([x[end].sel(prob=prob) for end in ("lower", "upper")])
+        dashes, marker = (0, (4 / (1 + 3 * rank), 2)), "_" * (len(where) == 1)
+        lines = ax.plot(where, ends, color=color, lw=0.9, ls=dashes, marker=marker)
+        entries.append((lines[0], f"{100 * prob:g}%"))
+    return entries
+
+
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]], ax: Any, title: str = "") -> None:
     """Put a legend below a figure of ours, or in the first of the user's axes."""
     handles, blanks = [handle for handle, _ in entries], ["-"] * len(entries)
@@ -151,12 +187,12 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]], ax: Any, title: s
         text.set(text=label, **LITERAL)
 
 
-def horizon_axis(ax: Axes, *, label: bool) -> None:
-    """Mark whole horizons."""
+def horizon_axis(ax: Axes, period: str, *, label: bool) -> None:
+    """Mark whole horizons, which are counted in `period` if that is known."""
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 4, 5, 10]))
     ax.margins(x=0)
     if label:
-        ax.set_xlabel("horizon", fontsize=9)
+        ax.set_xlabel(f"horizon, {period}" if period else "horizon", fontsize=9)
 
 
 def time_axis(ax: Axes, index: pd.Index) -> Array:

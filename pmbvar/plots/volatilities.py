@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from pmbvar.analysis import captions
 from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.responses import Names
@@ -48,10 +49,14 @@ def plot_volatility(
         for j in columns
     ]
     figure, axes = style.panels(len(columns), ax, (3.5, 2.6))
+    words = captions.of_changes(var)
     for panel, j, summary in zip(axes, columns, summaries, strict=True):
         entries = style.fan(panel, style.time_axis(panel, dates), summary, style.COLORS[0])
         panel.lines[-1].set_linewidth(1.1)
-        panel.set_title(var.series[j], fontsize=10, **style.LITERAL)
+        name = var.series[j]
+        style.name_panel(
+            panel, words.label(name), "sd of the error", words.unit(name), "log scale" * log
+        )
         if log:
             panel.set_yscale("log")
             low, high = panel.get_ylim()
@@ -60,7 +65,6 @@ def plot_volatility(
             panel.yaxis.set_minor_formatter(NullFormatter())
             if high < 4 * low:  # so that some of those ticks are in view
                 panel.set_ylim(np.sqrt(low * high) / 2, np.sqrt(low * high) * 2)
-    axes[0].set_ylabel("sd of the error" + ", log scale" * log, fontsize=9)
     style.legend(figure, entries, ax)
     return figure
 

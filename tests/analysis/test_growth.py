@@ -176,7 +176,10 @@ def test_fan_charts_draw_the_history_in_the_same_units(three, var, draws, paths)
         gdp, _, rate = bv.plot_forecast(x, history=history, last=9).axes
         assert_allclose(gdp.lines[0].get_ydata(), three["gdp"].diff(4)[-9:], atol=1e-9)
         assert_allclose(rate.lines[0].get_ydata(), three["rate"][-9:])
-        assert (gdp.get_ylabel(), rate.get_ylabel()) == ("log % change on a year earlier", "")
+        assert (gdp.get_ylabel(), rate.get_ylabel()) == (
+            "log % change on a year earlier",
+            "percent",
+        )
     for message, x, history in [
         ("same call", paths, own),
         ("nowhere near", rates, three.diff(4)),

@@ -22,7 +22,7 @@ def test_each_panel_shows_its_own_response(draws):
     expected = flat(responses.sel(response="prices", shock="rate"))
     assert (len(figure.axes), panel.get_ylabel(), figure.axes[0].get_title()) == (
         6,
-        "prices",
+        "Consumer prices\npercent",
         "rate shock",
     )
     assert_allclose(panel.lines[-1].get_ydata(), np.median(expected, axis=0))
