@@ -69,8 +69,9 @@ def run(settings: Settings) -> Section:
     for horizon, months in _MONTHS.items():
         forecasts[f"Mixed, {months} known"] = _by_quarter(mixed, "BVAR", horizon).loc[rival.index]
     results = pd.DataFrame([_row(name, own, rival) for name, own in forecasts.items()])
-    falls = bool((np.diff(results["RMSE"].iloc[1:]) < 0).all())
-    verdict = "is" if falls else "is **not**"
+    rmse = results["RMSE"].to_numpy()[1:]
+    below, second, third = (rmse[1:] < rmse[0]).all(), *(np.diff(rmse[1:]) < 0)
+    falls = ["falls" if lower else "does **not** fall" for lower in (second, third)]
     text = f"""## Nowcasts
 
 A monthly VAR of industrial production, employment, consumption and quarterly GDP from
@@ -79,13 +80,14 @@ A monthly VAR of industrial production, employment, consumption and quarterly GD
 the quarterly averages, which knows the whole of the quarter before. Both have 4 lags, a window of
 {_YEARS} years, and `DummyObservations` with both long-run priors at 1. Errors are in percentage
 points of growth at an annual rate. t is the mean gain in squared error on the quarterly BVAR, over
-its standard error (Diebold and Mariano 1995).
+its standard error.
 
 {table(results)}
 
-The RMSE {verdict} below the quarterly BVAR's from the first month and lower with each further one.
+The mixed model's RMSE is {"" if below else "**not** "}below the quarterly BVAR's in every month.
+It {falls[0]} with the second month, and {falls[1]} with the third.
 The data are one vintage, so revisions play no part, and the pandemic is not in the sample. Each fit
 keeps only 120 draws, after 40 tuning steps in each of two chains, which adds a little noise to the
 mixed model's scores.
 """
-    return Section(text, settings.quick or falls)
+    return Section(text, settings.quick or bool(below and second and third))

@@ -241,7 +241,8 @@ def _by_own_rule(
             return y[:, edges[:-1]]
     elif own.rule != "last" and own.is_published(y[0]) and np.isnan(y).any():
         raise ValueError(
-            f"Series {name!r} is not published for periods of {step.freq}. Pass imputed(draws)."
+            f"Series {name!r} is not published for periods of {step.freq}. Convert "
+            f"imputed(draws) in place of the data, or in a plot leave out history."
         )
     if how == own.rule and own.is_growth:
         return Own(how, int(edges[1] - edges[0]), None).rolling(y)[:, edges[1:] - 1]

@@ -50,7 +50,7 @@ def test_the_predictive_law_is_dense_gaussian_conditioning(rule):
     law = Dense(var.data, WEIGHTS[rule], 2, Held.B, Held.Sigma, 64, scales)
     for row, column in [(59, 0), (62, 0), (60, 2), (63, 1)]:
         mean, sd = law.given(var.data, law.cell(row, column))
-        means, sds = (x[:, row - 59, column] for x in found)
+        means, sds = (x[:, row - 59, column] for x in (found.mean, found.sd))
         assert sds.min() > sd / 2
         assert_mean(means, mean)
         assert_mean((means - mean) ** 2 + sds**2, sd**2)
