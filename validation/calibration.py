@@ -1,7 +1,9 @@
 """Simulation-based calibration: the truth's rank among posterior draws must be uniform."""
 
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,12 +12,28 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import pmbvar as bv
+from pmbvar.data.gaps import Gaps
 from validation.generators import CASES, CONTROL, LAGS, Truth, instrumented
 from validation.tools import Section, Settings, in_parallel, table
 
 _DRAWS, _BINS, _LEVEL = 99, 10, 0.001
 _LARGEST = 1e6
+_SHOWN = "Minnesota", "Volatility by series", "Proxy", "Aggregated, sums", CONTROL
 _GAPS = [7, 8, 14, 14, 21], [0, 0, 0, 1, 1]
+_MONTHS = [2, 8, 9, 13, 21], [1] * 5
+_WEIGHTS = {"sum": np.ones(3), "mean": np.ones(3) / 3, "growth": np.array([1, 2, 3, 2, 1]) / 3}
+
+
+def _known_start(y: np.ndarray) -> AbstractContextManager:
+    """Pin the latent initial values to the truth, since their usual prior comes from the data."""
+    usual = Gaps.of
+
+    def pinned(var: bv.VAR) -> Gaps:
+        gaps = usual(var)
+        precision = np.where(gaps.rows < LAGS, 1e8, 0)
+        return replace(gaps, initial_mean=y[gaps.rows, gaps.columns], initial_precision=precision)
+
+    return mock.patch.object(Gaps, "of", pinned)
 
 
 def _quantities(x: Truth, y: np.ndarray, volatility: np.ndarray) -> np.ndarray:
@@ -36,43 +54,45 @@ def _ranks(name: str, seed: int) -> np.ndarray:
         seen = y.copy()
         if case.gaps:
             seen[_GAPS] = np.nan
+        if case.aggregated:
+            seen[:, 1], weights = np.nan, _WEIGHTS[case.aggregated]
+            seen[6::3, 1] = np.convolve(y[:, 1], weights)[6 : len(y) : 3]
         if np.nanmax(np.abs(seen)) < _LARGEST:
             break
-    var, length = bv.VAR(seen, LAGS, volatility=case.volatility), _DRAWS * case.thin
+    aggregated = {"y2": case.aggregated} if case.aggregated else None
+    var = bv.VAR(seen, LAGS, volatility=case.volatility, aggregated=aggregated)
+    length = _DRAWS * case.thin
+    cells = _MONTHS if case.aggregated else _GAPS if case.gaps else None
     if isinstance(case.prior, bv.Proxy):
         case = replace(case, prior=instrumented(case.prior, truth, y, rng))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _known_start(y) if aggregated else nullcontext():
         warnings.simplefilter("ignore", UserWarning)  # of short chains, and of wild data
         if case.nuts:
             model = case.prior.model(var)
             draws = bv.sample(model, length, chains=1, random_seed=rng, progressbar=False)
         else:
-            options = {"tune": 100, "progressbar": False} if case.gaps else {"stable": case.stable}
+            options = {"tune": 100, "progressbar": False} if cells else {"stable": case.stable}
             draws = case.prior.posterior(var).sample(length, chains=1, random_seed=rng, **options)
     both = {
         key: np.concatenate([[value], draws.posterior[key].values[0, :: case.thin]])
         for key, value in truth.items()
     }
     data = y[None]
-    if case.gaps:
+    if cells:
         data = np.concatenate([data, bv.imputed(draws).values[0, :: case.thin]])
-        both["missing"] = data[:, *_GAPS]
+        both["missing"] = data[:, *cells]
     values = _quantities(both, data, var.volatility)
     values = values[:, np.ptp(values[1:], axis=0) > 1e-12]  # restricted coefficients have no rank
     return (values[1:] < values[0]).sum(axis=0)
 
 
 def _plot(counts: dict[str, np.ndarray]) -> Figure:
-    figure, axes = plt.subplots(
-        rows := -(-len(counts) // 5), 5, figsize=(11, 1.8 * rows), layout="constrained"
-    )
-    for ax, (name, count) in zip(axes.flat, counts.items(), strict=False):
+    figure, axes = plt.subplots(1, len(counts), figsize=(11, 2.2), layout="constrained")
+    for ax, (name, count) in zip(axes, counts.items(), strict=True):
         ax.axhspan(*stats.binom(count.sum(), 1 / _BINS).interval(0.99), color="0.85")
         ax.stairs(count, np.linspace(0, 100, _BINS + 1), color="#0072B2", lw=1.6, baseline=None)
         ax.set(ylim=(0, None), xlim=(0, 100))
         ax.set_title(name, fontsize=9)
-    for ax in axes.flat[len(counts) :]:
-        ax.remove()
     figure.supxlabel("rank of the true parameters' log likelihood, with a 99% band", fontsize=10)
     return figure
 
@@ -101,12 +121,12 @@ chi-squared tests, times their number. It should exceed {_LEVEL}, except for the
 
 {table(results)}
 
-![Histograms of ranks](img/validation-calibration.png)
+![Histograms of ranks for four samplers and the control](img/validation-calibration.png)
 
-Markov chains are thinned by 3 to 5, and all the runs of NUTS share one routine. `Sims` takes
+Markov chains are thinned by 2 to 6, and all the runs of NUTS share one routine. `Sims` takes
 its scale from the data, so it has no fixed prior to draw from; it is sampled by the code of `NIW`.
 Data sets that explode past a million are drawn again, since their series are collinear to rounding.
 A rule that looks only at the observed data leaves the ranks uniform.
 """
     passed = settings.quick or bool(results["As it should"].all())
-    return Section(text, passed, {"calibration": _plot(counts)})
+    return Section(text, passed, {"calibration": _plot({name: counts[name] for name in _SHOWN})})

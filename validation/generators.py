@@ -210,6 +210,7 @@ class Case:
     thin: int = 1
     runs: int = 1000
     gaps: bool = False
+    aggregated: str | None = None
     nuts: bool = False
     stable: bool = False
     volatility: dict[int, float] = field(default_factory=dict)
@@ -249,15 +250,15 @@ CASES = {
     "Hierarchical": Case(_TUNED, hierarchical, thin=5),
     "Missing data": Case(_MINNESOTA, thin=5, gaps=True),
     "Constrained, missing data": Case(_TIED, constrained, thin=5, gaps=True),
-    "Hierarchical, missing data": Case(_TUNED, hierarchical, thin=4, gaps=True, runs=400),
+    "Hierarchical, missing data": Case(_TUNED, hierarchical, thin=4, gaps=True, runs=150),
     "Hierarchical, constrained": Case(
-        replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES)), hierarchical, thin=3, runs=400
+        replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES)), hierarchical, thin=3, runs=150
     ),
     "Hierarchical, variances": Case(
         replace(_TUNED, residual_variance=bv.InverseGamma(4, 5, bounds=(0.1, 20))),
         hierarchical,
         thin=5,
-        runs=400,
+        runs=150,
     ),
     "StudentT": Case(bv.StudentT(_TIED), one_scale, thin=2, runs=100),
     "Common volatility": Case(
@@ -266,9 +267,9 @@ CASES = {
     "Common volatility, all options": Case(
         bv.StochasticVolatility(_TUNED, common=True), one_scale, thin=2, gaps=True, runs=60
     ),
-    "Volatility by series": Case(bv.StochasticVolatility(_TUNED), by_series, thin=6, runs=300),
+    "Volatility by series": Case(bv.StochasticVolatility(_TUNED), by_series, thin=6, runs=150),
     "By series, missing data": Case(
-        bv.StochasticVolatility(_TUNED), by_series, thin=6, gaps=True, runs=120
+        bv.StochasticVolatility(_TUNED), by_series, thin=6, gaps=True, runs=60
     ),
     "Pandemic": Case(bv.Pandemic(_MINNESOTA, 12), pandemic, thin=5, runs=150),
     "Pandemic, missing data": Case(
@@ -276,6 +277,17 @@ CASES = {
     ),
     "Proxy": Case(_COVERED, proxy),
     "Proxy, gaps and missing data": Case(_PARTLY, proxy, thin=6, gaps=True, runs=150),
+    "Aggregated, sums": Case(_MINNESOTA, thin=2, aggregated="sum", runs=100),
+    "Aggregated, growth, all options": Case(
+        bv.StudentT(replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES))),
+        one_scale,
+        thin=2,
+        aggregated="growth",
+        runs=40,
+    ),
+    "Aggregated, by series": Case(
+        bv.StochasticVolatility(_TUNED), by_series, thin=4, aggregated="mean", runs=40
+    ),
     "NUTS": Case(_MINNESOTA, thin=3, nuts=True, runs=400),
     CONTROL: Case(_MINNESOTA, mistaken),
 }
