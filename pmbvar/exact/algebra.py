@@ -1,5 +1,7 @@
 """The algebra of the normal-inverse-Wishart law: updating, drawing and its density."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import multigammaln
 
@@ -41,12 +43,18 @@ def log_normaliser(law: Conjugate) -> float:
     return float(log_normalisers(np.diag(law.root), np.diag(law.scale_root), law.df))
 
 
+@lru_cache(64)
+def _log_multigamma(x: float, n: int) -> float:
+    """SciPy is slow to give it, and a search or a chain asks for the same two again and again."""
+    return float(multigammaln(x, n))
+
+
 def log_normalisers(root: Array, scale_root: Array, df: float) -> Array:
     """As `log_normaliser`, from the diagonals (..., k) and (..., n) of the laws' two roots."""
     k, n = root.shape[-1], scale_root.shape[-1]
     coefficients = k * n / 2 * np.log(2 * np.pi) - n * np.log(root).sum(axis=-1)
     covariance = df * (n / 2 * np.log(2) - np.log(scale_root).sum(axis=-1))
-    return coefficients + covariance + multigammaln(df / 2, n)
+    return coefficients + covariance + _log_multigamma(float(df) / 2, n)
 
 
 def logpdf(law: Conjugate, B: Array, factor: Array) -> Array:

@@ -5,6 +5,7 @@ many values of the hyperparameters are tried.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.family import Family, Hyperparameters
 from pmbvar.core.linalg import add_rows, gram, triangular_root
 from pmbvar.core.restriction import Restriction
+from pmbvar.core.reweighting import reweighted_roots
 from pmbvar.exact import algebra
 from pmbvar.exact.system import System
 from pmbvar.exact.update import Update, log_evidence
@@ -99,6 +101,10 @@ class Evidence:
         """Return the root of the data. A subclass may weight their rows by theta."""
         return self.root
 
+    def weighted_rows(self, theta: Array) -> tuple[Array, Array]:
+        """Return rows, and for each row of theta the weights at which `root_at` is their root."""
+        return self.root, np.ones((len(theta), len(self.root)))
+
     def _systems(self, theta: Array | None, *, prior: bool) -> tuple[System, System | None]:
         update, k = self.conjugacy.update(theta), len(self.conjugacy.mean)
         law, data = update.prior, self.root_at(theta).copy()
@@ -123,14 +129,34 @@ class Evidence:
                 for after, before in pairs
             ]
             return np.array(values) + self.log_jacobian
-        prior, posterior = np.empty((2, len(theta), k + n))
-        for i, weights in enumerate(family.weights(theta)):
-            root = self.conjugacy.family_root(weights)
-            prior[i] = root.diagonal()
-            posterior[i] = add_rows(self.root_at(theta[i]), root, triangular=True).diagonal()
+        weights, known = family.weights(theta), dict[int, Array]()
+
+        def prior_root(i: int) -> Array:
+            root = self.conjugacy.family_root(weights[i])
+            known[i] = root.diagonal().copy()  # the posterior's QR passes through the prior's
+            return root
+
+        def prior_diagonal(i: int) -> Array:
+            return known[i] if i in known else prior_root(i).diagonal()
+
+        posterior = self._roots(family, theta, prior_root, diagonals=True)
+        prior = reweighted_roots(family.rows, weights, prior_diagonal, diagonals=True)
         after = algebra.log_normalisers(posterior[:, :k], posterior[:, k:], family.df + self.count)
         before = algebra.log_normalisers(prior[:, :k], prior[:, k:], family.df)
         return after - before + (self.log_jacobian - self.count * n / 2 * math.log(2 * math.pi))
+
+    def _roots(
+        self, family: Family, theta: Array, prior_root: Callable[[int], Array], *, diagonals: bool
+    ) -> Array:
+        """Return the posterior's root at each row of theta, or only its diagonal."""
+
+        def by_qr(i: int) -> Array:
+            root = add_rows(self.root_at(theta[i]), prior_root(i), triangular=True)
+            return root.diagonal() if diagonals else root
+
+        rows, weights = self.weighted_rows(theta)
+        rows, weights = np.vstack([rows, family.rows]), np.hstack([weights, family.weights(theta)])
+        return reweighted_roots(rows, weights, by_qr, diagonals=diagonals)
 
     def log_joint(self, theta: Array) -> Array:
         """Return log p(Y | theta) + log p(theta) for each row of theta."""
@@ -144,17 +170,28 @@ class Evidence:
         B, Sigma = np.empty((len(theta), n, k)).mT, np.empty((len(theta), n, n))
 
         def work(chunk: slice, stream: np.random.Generator) -> None:
-            priors = map(self.conjugacy.family_root, family.weights(theta[chunk]))
-            pairs = zip(map(self.root_at, theta[chunk]), priors, strict=True)
-            roots = np.array([add_rows(data, prior, triangular=True) for data, prior in pairs])
+            # A chain repeats itself whenever it rejects a proposal.
+            moved = np.append(True, np.diff(theta[chunk], axis=0).any(axis=1))
+            distinct, root_of = theta[chunk][moved], self.conjugacy.family_root
+            weights = family.weights(distinct)
+            roots = self._roots(family, distinct, lambda i: root_of(weights[i]), diagonals=False)
+            roots = roots[moved.cumsum() - 1]
             df = family.df + self.count
             factor = algebra.draw_factor(roots[:, k:, k:], df, len(roots), stream)
             noise = stream.standard_normal((len(roots), k, n)) @ factor.mT
-            B[chunk] = family.mean + np.linalg.solve(roots[:, :k, :k], roots[:, :k, k:] + noise)
+            B[chunk] = family.mean + _back_substituted(roots[:, :k, :k], roots[:, :k, k:] + noise)
             Sigma[chunk] = gram(factor)
 
         for_random_chunks(work, len(theta), self.root.size, rng, "parameters")
         return B, Sigma
+
+
+def _back_substituted(triangles: Array, x: Array) -> Array:
+    """Overwrite each right-hand side `x` with the solution of its upper triangular system."""
+    for i in reversed(range(x.shape[1])):
+        x[:, i : i + 1] -= triangles[:, i : i + 1, i + 1 :] @ x[:, i + 1 :]
+        x[:, i] /= triangles[:, i, i, None]
+    return x
 
 
 def draw_each(

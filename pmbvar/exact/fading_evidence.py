@@ -40,6 +40,11 @@ class FadingEvidence(Evidence):
         assert theta is not None
         return self._added(self.root, fading.scales(theta, self.elapsed))
 
+    def weighted_rows(self, theta: Array) -> tuple[Array, Array]:
+        early, weights = super().weighted_rows(theta)
+        later = 1 / fading.scales(theta, self.elapsed)
+        return np.vstack([early, self.rows]), np.hstack([weights, later])
+
     def _added(self, root: Array, scales: Array) -> Array:
         return add_rows(root, self.rows / scales[:, None]) if len(scales) else root
 
