@@ -57,6 +57,7 @@ GRAPHS = {
     "all_any": lambda x: x * pt.all(x[:2] <= 0.5) + x**2 * pt.any(x[:2] > 0),
     "boolean_sum": lambda x: x * ((x > 0.2) + (x[::-1] > 0.2)),
     "sums": lambda x: x.reshape((2, 3, 2)).sum((0, 2)) ** 2 + x.reshape((4, 3)).cumsum(0) ** 2,
+    "scaling": lambda x: x[0] * x + x[::-1] * x[1] + x[2:8:2].sum() * x + x[:0].sum(),
     "indexing": lambda x: x[[0, 0, 5]] ** 2 * x.reshape((3, 4))[[0, 2, 2], [1, 3, 3]] * x[2:8:2],
     "updates": lambda x: x[[1, 1, 4]].inc(x[:3] ** 2)[5:7].set(x[0]) ** 2,
     "joins": lambda x: pt.concatenate([x[:2] ** 2, pt.stack([x[5], x[7]]), pt.ones(2)]) * x[:6],

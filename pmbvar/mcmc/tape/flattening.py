@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
 from pytensor.compile import SharedVariable
@@ -52,7 +53,8 @@ class FlatModel:
                 f"NUTS cannot sample the discrete {listing(model.discrete_value_vars)}. Use "
                 f"pm.sample(model=model), which can."
             )
-        with no_compiler():
+        # PyTensor would record the stack for each of the thousands of variables made here.
+        with no_compiler(), pytensor.config.change_flags(traceback__limit=0):
             recorded = model.free_RVs + model.deterministics
             graphs = [model.logp(), *model.replace_rvs_by_values(recorded)]
             _require_no_random_numbers(graphs)

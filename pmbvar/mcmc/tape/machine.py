@@ -5,7 +5,8 @@ instructions on one array of floats, so sampling a new model needs no compiler.
 
 An instruction is (code, out, a, b, rows, inner, columns). Results go to consecutive cells from
 `out`. The matrix instructions read consecutive cells from `a` and `b`. The others look their
-`rows` operands up in `addresses`, from positions `a`, `b` and, for SWITCH, `inner`.
+`rows` operands up in `addresses`, from positions `a`, `b` and, for SWITCH, `inner`. SCALE is MUL
+of consecutive cells by one cell, which the processor does several at a time.
 """
 
 import math
@@ -20,7 +21,7 @@ from pmbvar.core.checks import Array
 
 MATMUL, CHOLESKY, SOLVE_LOWER, ACCUMULATE, CUMSUM, COPY, ADD, SUB, MUL, SWITCH = range(10)
 DIV, POW, LT, LE, EQ, MAX, MIN, ABS, SIGN, SQRT, EXP, EXPM1, LOG, LOG1P = range(10, 24)
-SIGMOID, SOFTPLUS, TANH, ERF, ERFC, GAMMALN, DIGAMMA, ELIMINATE = range(24, 32)
+SIGMOID, SOFTPLUS, TANH, ERF, ERFC, GAMMALN, DIGAMMA, ELIMINATE, SCALE = range(24, 33)
 _loading = threading.Lock()
 
 
@@ -143,8 +144,13 @@ def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Arr
         else:
             x, y = addresses[a:], addresses[b:]
             if code == ACCUMULATE:
+                cell, total = y[0], m[y[0]]  # held in a register until the cell changes
                 for i in range(rows):
-                    m[y[i]] += m[x[i]]
+                    if y[i] != cell:
+                        m[cell] = total
+                        cell, total = y[i], m[y[i]]
+                    total += m[x[i]]
+                m[cell] = total
             elif code == CUMSUM:
                 for i in range(rows):
                     result[i] = m[x[i]] + (result[i - 1] if i % inner else 0.0)
@@ -157,6 +163,10 @@ def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Arr
             elif code == SUB:
                 for i in range(rows):
                     result[i] = m[x[i]] - m[y[i]]
+            elif code == SCALE:
+                source, factor = m[x[0] :], m[y[0]]
+                for i in range(rows):
+                    result[i] = source[i] * factor
             elif code == MUL:
                 for i in range(rows):
                     result[i] = m[x[i]] * m[y[i]]

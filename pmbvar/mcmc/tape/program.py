@@ -13,6 +13,10 @@ from pmbvar.core.checks import Array
 from pmbvar.mcmc.tape import machine
 
 
+def _is_consecutive(cells: Array) -> bool:
+    return bool((np.diff(cells.ravel()) == 1).all())
+
+
 class Tape:
     """A program in the making, whose input is a vector of `size` numbers."""
 
@@ -47,11 +51,15 @@ class Tape:
             self._program.append((line, out, read))
 
     def _consecutive(self, cells: Array) -> Array:
-        return cells if (np.diff(cells.ravel()) == 1).all() else self.each(machine.COPY, cells)
+        return cells if _is_consecutive(cells) else self.each(machine.COPY, cells)
 
     def each(self, code: int, *operands: Array) -> Array:
         """Apply a scalar instruction to each element of one to three broadcast operands."""
         operands = np.broadcast_arrays(*operands)
+        if code == machine.MUL and operands[0].size > 1:
+            for x, y in (operands, operands[::-1]):
+                if _is_consecutive(x) and (y == y.flat[0]).all():
+                    code, operands = machine.SCALE, (x, y)
         out = self._new(operands[0].shape)
         lists = [self._list(operand) for operand in operands]
         self._emit(
@@ -63,9 +71,9 @@ class Tape:
         """Return a copy of `base` with `terms` added to the elements that `select` picks."""
         out = self.each(machine.COPY, base)
         targets, terms = np.broadcast_arrays(select(out), terms)
-        self._emit(
-            machine.ACCUMULATE, out, [terms], self._list(terms), self._list(targets), terms.size
-        )
+        if terms.size:  # the machine reads the first target before it counts them
+            lists = self._list(terms), self._list(targets)
+            self._emit(machine.ACCUMULATE, out, [terms], *lists, terms.size)
         return out
 
     def sum(self, x: Array, axes: tuple[int, ...]) -> Array:
