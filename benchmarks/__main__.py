@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_info
 
-from benchmarks import exact, gibbs, nuts, scale, startup, volatility, weighted_signs
+from benchmarks import backtests, exact, gibbs, nuts, scale, startup, volatility, weighted_signs
 from pmbvar.core.chunks import thread_count
 
 _PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts}
@@ -47,6 +47,7 @@ def main() -> None:
     if arguments.data:
         _show({"gibbs": gibbs.measure(arguments.data)})
         _show(volatility.measure(arguments.data))
+        _show(backtests.measure(arguments.data))
         _show(weighted_signs.measure(arguments.data))
 
 
