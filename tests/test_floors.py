@@ -19,5 +19,5 @@ def test_floors_become_pins():
 
 
 def test_every_requirement_has_a_floor():
-    pins = LOWEST["pins"]((ROOT / "pyproject.toml").read_text(), ["test", "dask"])
+    pins = LOWEST["pins"]((ROOT / "pyproject.toml").read_text(), ["test", "dask", "docs"])
     assert {"xarray", "pytest"} <= {pin.partition("==")[0] for pin in pins}
