@@ -9,10 +9,20 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_info
 
-from benchmarks import backtests, exact, gibbs, nuts, scale, startup, volatility, weighted_signs
+from benchmarks import (
+    backtests,
+    exact,
+    gibbs,
+    nuts,
+    readers,
+    scale,
+    startup,
+    volatility,
+    weighted_signs,
+)
 from pmbvar.core.chunks import thread_count
 
-_PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts}
+_PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts, "readers": readers}
 
 
 def _figure(x: float) -> str:

@@ -23,7 +23,11 @@ class Date(NamedTuple):
 # Readings by name. A cell that has only one has it under CERTAIN.
 Readings: TypeAlias = dict[str, Date]
 CERTAIN = "certain"
-SERIALS = ("excel", "stata-daily", "stata-monthly", "stata-quarterly")
+SERIALS = ("excel", "stata-daily", "stata-monthly", "stata-quarterly", "matlab")
+ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
+_FISCAL = re.compile(r"(?:fy ?)?([0-9]{4}) ?[-/\u2013] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4})")
+# MATLAB counts days from the year 0, and these are the years 1643 to 2299.
+_DATENUMS, _DATENUM_SHIFT = range(600_000, 840_000), 366
 
 _MONTH_NAMES = (
     "january jan januar janvier janv enero ene jän jänner gennaio gen",
@@ -51,11 +55,11 @@ _NOISE = re.compile(
 
 def readings(cell: object) -> Readings:
     """Return the dates that a cell could stand for."""
+    if isinstance(cell, str):
+        return _text(cell) if len(cell) < 50 else {}
     if isinstance(cell, dt.date):
         return {CERTAIN: Date(cell.year, cell.month, cell.day, "D")}
-    if isinstance(cell, float):
-        return _number(cell)
-    return _text(cell) if isinstance(cell, str) and len(cell) < 50 else {}
+    return _number(cell) if isinstance(cell, float) else {}
 
 
 def is_date(cell: object) -> bool:
@@ -86,12 +90,15 @@ def _subperiod(year: int, number: int) -> Readings:
 def _number(x: float) -> Readings:
     if not -1e6 < x < 1e9:
         return {}
+    x = round(x, 6)  # sums of twelfths drift, as in 1959.999999999999
     whole, fraction, found = int(x // 1), x % 1, {}
+    if whole in _DATENUMS:
+        day = dt.date.fromordinal(whole - _DATENUM_SHIFT)
+        return {"matlab": Date(day.year, day.month, day.day, "D")}
     if 1000 <= whole <= 2300:
         # 1959.25 is a share of the year; in 1959.2 and 1959.12 the digits may count periods.
-        found = _possible(
-            decimal=_date(whole, int(12 * fraction + 0.1) + 1, 1, "M" if fraction else "Y")
-        )
+        carry, month = divmod(int(12 * fraction + 0.1), 12)
+        found = _possible(decimal=_date(whole + carry, month + 1, 1, "M" if fraction else "Y"))
         if abs(10 * fraction - round(10 * fraction)) < 1e-3:
             found |= _possible(quarters=_quarter(whole, round(10 * fraction)))
         if abs(100 * fraction - round(100 * fraction)) < 2e-2:
@@ -117,10 +124,18 @@ def _number(x: float) -> Readings:
 
 @lru_cache(maxsize=2**16)
 def _text(cell: str) -> Readings:
+    if ISO.fullmatch(cell):
+        day = _date(int(cell[:4]), int(cell[5:7]), int(cell[8:]), "D")
+        return {CERTAIN: day} if day else {}
     text = cell.strip().lower()
     text = text if re.fullmatch(r"\d{4}:\d+", text) else _NOISE.sub("", text)
     if re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return _number(float(text.replace(",", ".")))
+    if fiscal := _FISCAL.fullmatch(text):
+        year, end = int(fiscal[1] or fiscal[3]), fiscal[2]
+        if end is None or int(end) == (year + 1) % 10 ** len(end):
+            rivals = _subperiod(year, int(end)) if end and text[0].isdigit() else {}
+            return rivals | _possible(fiscal=_date(year, 1, 1, "Y"))
     if re.search(r"[^\w\s\-/.:,'\u2019\u2013]", text):
         return {}
     parts = re.findall(r"[0-9]+|[^\W\d_]+", text)

@@ -1,299 +1,326 @@
-"""Finding the table in a sheet: its header, its dates, its body, and which way it runs."""
+"""Finding the tables in a sheet: their dates, their bodies, and what merely lies around them."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pmbvar.core import checks
-from pmbvar.core.checks import Array
-from pmbvar.files import dates, numbers, timeline
+from pmbvar.files import date_columns, dates, header_rows, headings, ledger, sheets, turning
+from pmbvar.files.headings import label
+from pmbvar.files.ledger import Ledger, Use
+from pmbvar.files.remedies import Refusal, Remedy
 from pmbvar.files.sheets import Sheet
+from pmbvar.files.timeline import DateError
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(pattern, re.IGNORECASE)
-
-
-_YEAR = _words(r"year|yr|jahr|ann[ée]e|a[ñn]o")
-_QUARTER = _words(r"quarter|qtr|quartal|trimestre|q")
-_MONTH = _words(r"month|mon|monat|mois|mes|m")
-_DAY = _words(r"day|tag|jour")
-_PERIOD = _words(r"period|p[ée]riode|per")
-_DATE = _words(
-    r"(observation|obs|sas|ref|[qmd])?[ _]?dates?|time([ _]period|stamp)?|period|p[ée]riode|datum"
-    r"|zeit|fecha|year|yr|jahr|ann[ée]e|quarter|qtr|month|yq|ym|yyyymm(dd)?"
-)
-_COUNTER = _words(r"|obs|t|n|no\.?|index|row|time|period|unnamed: 0")
-_IDENTIFIER = _words(r"cdid|series id|mnemonic")
-_SUMMARY = _words(r"(total|sum|mean|average|avg|min|max|median|std|count)\b.*")
-CODES = _words(r"transform:?")
+_SPAN_OF_YEARS = re.compile(r"\d{4}(\w\d+)? ?[-\u2013] ?\d{2,4}(\w\d+)?")
+_NOTES = Use("notes", doubtful=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """The `body` rows of a sheet, with a name for each column and a date cell for each row.
 
-    `notes` are the rows between the header and the body, by their labels.
+    `columns` may hold series or describe them. `notes` are the rows between the header and the
+    body, by their labels, and `above` are all the rows before the body.
     """
 
     sheet: Sheet
     names: list[str]
     body: list[int]
+    columns: list[int]
     date_columns: list[int]
     dates: list[object] | None
     notes: dict[str, int]
+    above: range
 
 
-def find_table(sheet: Sheet, date_column: Any, transposed: bool | None) -> Table:
-    """Locate the data. `date_column` is a name, a list of names, False for none, or None."""
-    sheet = sheet.trimmed()
+def find_tables(
+    sheet: Sheet,
+    date_column: Any,
+    date_format: str | None,
+    transposed: bool | None,
+    account: Ledger,
+) -> list[Table]:
+    """Locate the data: one table, or several side by side, each with its own dates.
+
+    `date_column` is a name, a list of names, False for none, or None.
+    """
     if not sheet.cells.size:
-        raise ValueError(f"{sheet.source} is empty.")
-    dated = _each(dates.is_date, sheet.cells)
-    if transposed is None:
-        transposed = date_column is None and _runs_across(sheet, dated)
-    if transposed:
-        sheet = _turned(sheet, dated)
-        dated = _each(dates.is_date, sheet.cells)
-    numeric = _each(numbers.is_number, sheet.cells)
-    if not numeric.any():
-        raise ValueError(
-            f"{sheet.source} holds no numbers. Check sep=, sheet= and the file itself."
+        raise Refusal(f"{sheet.source} is empty.")
+    if transposed or (transposed is None and date_column is None and turning.runs_across(sheet)):
+        sheet = turning.turned(sheet, account)
+    if not sheet.numeric.any():
+        separators = [x for x in ",;\t|" if sheet.sep and x != sheet.sep]
+        raise Refusal(
+            f"{sheet.source} holds no numbers. Check the file.",
+            (Remedy({"sep": x}) for x in separators),
         )
-
-    column = int(dated.sum(axis=0).argmax())
-    if dated[:, column].sum() < max(2, numeric.sum(axis=0).max() / 8):
-        column = -1
-    first, header = _start(sheet, numeric, column)
-    names = _names(sheet, header, first, column)
+    column = date_columns.written(sheet)
+    first, header = header_rows.locate(sheet, column)
+    names, naming = header_rows.names(sheet, header, first, column)
     if date_column is None:
-        chosen = [column] if column >= 0 else _numeric_dates(sheet, names, first)
+        chosen = [column] if column >= 0 else date_columns.numeric(sheet, names, first)
+        # With a year, a period and a label for both, the first two also date the annual rows.
+        labelled = column >= 0 and names[column].lower() == "label"
+        if labelled and len(parts := date_columns.numeric(sheet, names, first)) == 2:
+            own = date_columns.joined(sheet, parts, names, range(first, len(sheet.cells)))
+            if date_columns.agree(own, sheet.cells[:, column].tolist(), None):
+                chosen = parts
+    elif date_column is False:
+        chosen = []
     else:
-        chosen = [] if date_column is False else checks.positions("date_column", date_column, names)
-    rows = range(header + 1, len(sheet.cells))
-    if not chosen:
-        return _undated(sheet, names, [i for i in rows if i >= first], numeric, dated, date_column)
+        chosen = [
+            names.index(names[j]) for j in checks.positions("date_column", date_column, names)
+        ]
+    rows = range(max(naming, default=-1) + 1, len(sheet.cells))
+    strays = _stray_columns(sheet, names, first, chosen) if naming else []
+    columns = [j for j in range(len(names)) if j not in chosen and j not in strays]
 
-    cells = _joined(sheet.cells[:, chosen], [names[j] for j in chosen], rows)
-    others = [j for j in range(len(names)) if j not in chosen]
-    body, notes = [], {}
-    for i in rows:
-        text = "" if cells[i] is None else str(cells[i])
-        has_data = numeric[i, others].any()
-        if dates.readings(cells[i]) or (has_data and date_column and any(map(str.isdigit, text))):
-            body.append(i)
-        elif not body and text and not any(map(str.isdigit, text)):
-            notes[text] = i
-        elif (
-            has_data
-            and not _SUMMARY.fullmatch(text)
-            and list(sheet.cells[i]) != list(sheet.cells[header])
-        ):
-            raise timeline.DateError(
-                f"{sheet.place(i, chosen[0])}: this row has figures, but {text or 'nothing'!r} "
-                f"for a date. Correct the date or remove the row."
+    if chosen:
+        cells = date_columns.joined(sheet, chosen, names, rows)
+        further = [j for j in date_columns.others(sheet, names, chosen, first) if j in columns]
+        differing = [
+            j
+            for j in further
+            if not date_columns.agree(cells[first:], sheet.cells[first:, j].tolist(), date_format)
+        ]
+        if starts := _block_starts(sheet, names, first, chosen, further, differing, date_column):
+            account.remarks.append(
+                "Each series has the dates of the nearest date column before it."
             )
-    if not body:
-        raise timeline.DateError(
-            f"{sheet.source} has no dates in {names[chosen[0]]!r}. Pass date_column=."
+            return [
+                table
+                for part in np.split(np.arange(len(names)), starts)
+                for table in find_tables(
+                    sheet.part(range(len(sheet.cells)), part).trimmed(),
+                    None,
+                    date_format,
+                    False,
+                    account,
+                )
+            ]
+        # Dates of publication stay among the columns, since they may tell vintages apart.
+        repeating = [j for j in further if j not in differing]
+        columns = [j for j in columns if j not in repeating]
+        body, notes = _dated_rows(
+            sheet, cells, rows, header, chosen, columns, bool(date_column), account
         )
-    spare = [
-        j
-        for j in others
-        if dated[body, j].all()
-        or (len(names[j]) > 1 and any(p.fullmatch(names[j]) for p in (_YEAR, _QUARTER, _MONTH)))
-        or _counts(sheet, names, body, j)
-    ]
-    return Table(sheet, names, body, chosen + spare, [cells[i] for i in body], notes)
-
-
-def _each(test: Any, cells: Array) -> Array:
-    return np.array(
-        [[cell is not None and test(cell) for cell in row] for row in cells], dtype=bool
-    )
-
-
-def _year_run(cells: Array) -> int:
-    """Return how many cells are years, if they are all the numbers there and count up or down."""
-    found = [dates.readings(cell).get("decimal") for cell in cells if dates.readings(cell)]
-    years = [date.year if date and date.unit == "Y" else 0 for date in found]
-    return len(years) if all(years) and set(np.diff(years)) in ({1}, {-1}) else 0
-
-
-def _date_row(sheet: Sheet, dated: Array) -> tuple[int, int]:
-    """Return the row near the top with the most dates, and how many it has."""
-    counts = [max(dated[i].sum(), _year_run(row)) for i, row in enumerate(sheet.cells[:50])]
-    return int(np.argmax(counts)), int(max(counts))
-
-
-def _runs_across(sheet: Sheet, dated: Array) -> bool:
-    down = max(
-        max(dated[:, j].sum(), _year_run(sheet.cells[:, j])) for j in range(min(dated.shape[1], 5))
-    )
-    across = _date_row(sheet, dated)[1]
-    return across >= 3 and (across > down or down < len(dated) / 2)
-
-
-def _turned(sheet: Sheet, dated: Array) -> Sheet:
-    """Turn a sheet with a row for each series, naming each by the labels that tell them apart."""
-    top = _date_row(sheet, dated)[0]
-    start = next((j for j, cell in enumerate(sheet.cells[top]) if dates.readings(cell)), 0)
-    rows = [
-        i
-        for i in range(top + 1, len(dated))
-        if any(cell is not None for cell in sheet.cells[i, start:])
-    ]
-    labels = [[label(cell) for cell in sheet.cells[rows, j]] for j in range(start)]
-    varying = [column for column in labels if len(set(column)) > 1] or labels[:1]
-    unique = [column for column in varying if len(set(column)) == len(rows)]
-    names = unique[0] if unique else [",".join(parts) for parts in zip(*varying, strict=True)]
-    part = sheet.part([top, *rows], range(start, len(sheet.columns)))
-    cells = part.cells.T.copy()
-    if re.search(r"\\time", str(sheet.cells[top, 0]), re.IGNORECASE):  # Eurostat flags its figures
-        cells[:, 1:] = [
-            [re.sub(r" +[b-z]{1,3}$", "", c) if isinstance(c, str) else c for c in row]
-            for row in cells[:, 1:]
-        ]
-    header = np.array(["date", *(names or [""] * len(rows))], dtype=object)
-    return replace(
-        sheet,
-        cells=np.vstack([header, cells]),
-        rows=[sheet.columns[0], *part.columns],
-        columns=part.rows,
-    )
-
-
-def label(cell: object) -> str:
-    """Return a cell as a name."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return "" if cell is None else " ".join(str(cell).split())
-
-
-def _start(sheet: Sheet, numeric: Array, column: int) -> tuple[int, int]:
-    """Return the first row with figures, and the header's row or -1."""
-    cells, used = sheet.cells, numeric.sum(axis=0) >= max(1, numeric.sum(axis=0).max() / 50)
-    if column >= 0:
-        rows = [
-            i for i in range(len(cells)) if numeric[i].any() and dates.readings(cells[i, column])
-        ]
+        chosen += repeating
     else:
-        marks = _each(numbers.is_missing, cells) | np.equal(cells, np.array(None))
-        rows = np.flatnonzero(
-            numeric.any(axis=1) & ((numeric | marks)[:, used].mean(axis=1) > 0.5)
-        ).tolist()
-    first = rows[0] if rows else int(numeric.any(axis=1).argmax())
-    above = [i for i in range(first) if column < 0 or not dates.readings(cells[i, column])]
-    corner = {i: label(cells[i, max(column, 0)]) for i in above}
-    filled = {
-        i: sum(
-            cell is not None and not numbers.is_missing(cell)
-            for cell in cells[i, used & ~numeric[i]]
+        body, notes = (
+            _undated_rows(sheet, range(max(first, rows.start), len(sheet.cells)), columns),
+            {},
         )
-        for i in above
-    }
-    for pattern in (_IDENTIFIER, _DATE):
-        if named := [
-            i for i in above if pattern.fullmatch(corner[i]) and (filled[i] or numeric[i].any())
-        ]:
-            return first, named[-1]
-    most = max(filled.values(), default=0)
-    fullest = [i for i in above if most and filled[i] == most]
-    # "Source:", and in a single column any title, comes before the header; units come after it.
-    fullest = [i for i in fullest if not corner[i].endswith(":")] or fullest
-    return first, fullest[-1 if cells.shape[1] == 1 else 0] if fullest else -1
+        steps = np.diff(sheet.rows[body])
+        if (steps > 1).any() and (steps == 1).any():
+            account.warnings.append(
+                f"{sheet.place(body[(steps > 1).argmax() + 1], 0)} comes after a gap, and there "
+                f"are no dates to go by. The figures on both sides were read as one series."
+            )
+        if date_column is False:
+            ignored = [
+                j
+                for j in columns
+                if sheet.dated[body, j].any() or headings.DATE.fullmatch(names[j])
+            ]
+            account.enter(sheet, None, ignored, Use("dates that were to be ignored", asked=True))
+            columns = [j for j in columns if j not in ignored]
+    counters = [j for j in columns if date_columns.counts_rows(sheet, names[j], body, j)]
+    account.enter(sheet, body, counters, ledger.NAMES)
+    account.enter(sheet, None, strays, ledger.STRAY)
+    account.enter(sheet, naming, chosen + counters, ledger.NAMES)
+    account.enter(sheet, range(min(naming, default=body[0])), None, Use("above the table"))
+    for text, i in notes.items():
+        if headings.CODES.fullmatch(text) or headings.FACTORS.fullmatch(text):
+            account.enter(sheet, [i], None, ledger.NAMES)
+    account.enter(sheet, range(rows.start, body[0]), None, Use("units or notes under the header"))
+    rest = np.setdiff1d(np.arange(body[0], len(sheet.cells)), body)
+    figures = sheet.numeric[rest][:, columns].any(axis=1)
+    summaries = [i for i in rest[figures] if headings.SUMMARY.fullmatch(label(sheet.cells[i, 0]))]
+    account.enter(sheet, summaries, None, Use("totals or averages", doubtful=True))
+    account.enter(sheet, rest[~figures], None, _NOTES)
+    columns = [j for j in columns if j not in counters]
+    stamps = [cells[i] for i in body] if chosen else None
+    return [Table(sheet, names, body, columns, chosen, stamps, notes, range(body[0]))]
 
 
-def _names(sheet: Sheet, header: int, first: int, column: int) -> list[str]:
-    width = len(sheet.columns)
-    if header < 0:
-        return ["" if j == column else f"y{j + (not 0 <= column < j)}" for j in range(width)]
-    names = [label(cell) for cell in sheet.cells[header]]
-    # R writes no header cell above its row names.
-    if sheet.sep and not names[-1] and all(names[:-1]) and sheet.cells[first, -1] is not None:
-        counted = column < 0 and _counts(sheet, ["", *names], range(first, len(sheet.cells)), 0)
-        if (column == 0 or counted) and not _DATE.fullmatch(names[0]):
-            return ["", *names[:-1]]
-    return names
+def _stray_columns(sheet: Sheet, names: list[str], first: int, chosen: list[int]) -> list[int]:
+    """Return the columns of remarks and side calculations."""
+    figures, filled = sheet.numeric[first:].sum(axis=0), sheet.filled[first:].sum(axis=0)
+    dated, height = sheet.dated[first:].sum(axis=0), figures.max()
+    groups = np.cumsum(np.diff(sheet.columns, prepend=0) > 1)
+    in_table = np.isin(groups, groups[2 * figures > height]) | sheet.turned
+    return [
+        j
+        for j, name in enumerate(names)
+        if j not in chosen
+        and dated[j] < 2
+        and 2 * filled[j] <= height
+        and (not name or not (in_table[j] or figures[j]))
+    ]
 
 
-def _counts(sheet: Sheet, names: list[str], rows: Sequence[int], j: int) -> bool:
-    """Tell whether column j just numbers the rows."""
-    values = [x for i in rows if (x := numbers.parse(sheet.cells[i, j], ".")) is not None]
-    counting = len(values) > 1 and values[0] in (0, 1) and set(np.diff(values)) == {1}
-    return counting and bool(_COUNTER.fullmatch(names[j]))
+def _block_starts(
+    sheet: Sheet,
+    names: list[str],
+    first: int,
+    chosen: list[int],
+    further: list[int],
+    differing: list[int],
+    date_column: Any,
+) -> list[int]:
+    """Return the columns at which tables with other dates start. Refuse if that is unclear."""
+    rivals = [
+        j
+        for j in differing
+        if not headings.STAMP.fullmatch(names[j])
+        and (len(set(sheet.cells[first:, j]) - {None}) > 1 or names[j] == names[chosen[0]] != "")
+        and (not date_column or names[j] == names[chosen[0]])
+    ]
+    if not rivals:
+        return []
+    figures = np.setdiff1d(np.flatnonzero(sheet.numeric[first:].any(axis=0)), chosen + further)
+    owners = sorted([chosen[0], *rivals])
+    sides = set(np.searchsorted(owners, figures).tolist())
+    claiming = [j for j in owners if headings.DATE.fullmatch(names[j])]
+    if len(sides) == 1 and claiming == chosen[:1]:
+        return []  # one table, and only one column claims to date it
+    plain = all(
+        not names[j] or headings.DATE_LIKE.fullmatch(names[j]) or headings.DATE.fullmatch(names[j])
+        for j in rivals
+    )
+    if plain and sides == set(range(1, len(owners) + 1)):
+        starts = [j for j in sorted(chosen[:1] + further) if j - 1 not in chosen + further]
+        if set(rivals) <= set(starts):
+            return [j for j in starts[1:] if figures[-1] > j]
+    raise Refusal(
+        f"{sheet.source} has different dates in {sheet.column_name(owners[0])} and "
+        f"{sheet.column_name(owners[1])}, and it is unclear which series go with which. Put each "
+        f"column of dates directly before its series.",
+        [
+            Remedy({"date_column": names[j]}, "to date them all by that column")
+            for j in owners[:3]
+            if names[j] and names.count(names[j]) == 1
+        ],
+    )
 
 
-def _numeric_dates(sheet: Sheet, names: list[str], first: int) -> list[int]:
-    """Return the columns that give dates as numbers, known by their names or their pattern."""
-    rows = range(first, len(sheet.cells))
-
-    def named(*patterns: re.Pattern[str]) -> list[int]:
-        return [j for j, name in enumerate(names) if any(p.fullmatch(name) for p in patterns)]
-
-    def within_year(j: int) -> bool:
-        text = [label(cell).lower() for cell in sheet.cells[first:, j] if cell is not None]
-        fits = [
-            t in dates.MONTHS or t in dates.ROMAN or re.fullmatch(r"[qm]?(0?[1-9]|1[0-2])", t)
-            for t in text
-        ]
-        return sum(map(bool, fits)) > 0.9 * len(fits)
-
-    parts = [j for j in named(_QUARTER, _MONTH, _PERIOD) if within_year(j)]
-    if (year := named(_YEAR)) and parts:
-        month = [j for j in parts if _MONTH.fullmatch(names[j])]
-        return [year[0], *(month or parts)[:1], *(named(_DAY)[:1] if month else [])]
-    if called := [j for j in named(_DATE) if not _counts(sheet, names, rows, j)]:
-        return called[:1]
-    cells = [cell for cell in sheet.cells[first:, 0] if numbers.is_number(cell)]
-    options = [dates.readings(cell) for cell in cells]
-    if len(cells) > 3 and len(set(cells)) == len(cells) and all(options):
-        for name in (dates.CERTAIN, "decimal", "quarters", "months", "excel"):
-            if all(name in found for found in options):
-                try:
-                    periods = timeline.read(cells, [""] * len(cells), None, name).periods
-                except timeline.DateError:
-                    continue
-                if periods.freqstr[0] in "YQM" and set(np.diff(periods.asi8)) in ({1}, {-1}):
-                    return [0]
-    return []
-
-
-def _joined(cells: Array, names: list[str], rows: range) -> list[object]:
-    """Return one date cell for each row. A year that is written only once is carried down."""
-    if len(names) == 1:
-        return list(cells[:, 0])
-    joined: list[object] = [None] * len(cells)
-    prefix = "Q" if _QUARTER.fullmatch(names[1]) else "M" if _MONTH.fullmatch(names[1]) else ""
-    year = ""
+def _dated_rows(
+    sheet: Sheet,
+    cells: list[object],
+    rows: range,
+    header: int,
+    chosen: list[int],
+    columns: list[int],
+    told: bool,
+    account: Ledger,
+) -> tuple[list[int], dict[str, int]]:
+    """Return the rows of the body, and those above it that have a label in place of a date."""
+    figures: Any = sheet.numeric[:, columns].any(axis=1)
+    found = {i: dates.readings(cells[i]) for i in rows}
+    fiscal = 2 * sum("fiscal" in x for x in found.values()) > sum(map(bool, found.values()))
+    body: list[int] = []
+    notes, undated, footnotes = {}, [], []
     for i in rows:
-        own, period, *day = map(label, cells[i])
-        year = own or year
-        marked = prefix + period if period.isdigit() and not day else period
-        joined[i] = "-".join([year, marked, *day]) if period else own or None
-    return joined
+        if found[i] and not figures[i] and _is_footnote(sheet, i, chosen[0]):
+            footnotes.append(i)
+            continue
+        if found[i] and (fiscal or len(found[i]) > 1 or "fiscal" not in found[i]):
+            body.append(i)
+            continue
+        text = label(cells[i])
+        digits = any(map(str.isdigit, text))
+        if figures[i] and told and digits and not headings.SUMMARY.fullmatch(text):
+            body.append(i)
+        elif not body and text and not digits:
+            notes[text] = i
+        elif list(sheet.cells[i]) != list(sheet.cells[header]):
+            undated.append(i)
+    account.enter(sheet, footnotes, chosen[:1], ledger.NAMES)
+    if not body:
+        raise DateError(
+            f"{sheet.source} has no dates in {sheet.column_name(chosen[0])}.",
+            [Remedy({"date_column": False}, "to number the rows")],
+        )
+    spacing = np.median(np.diff(sheet.rows[body])) if len(body) > 1 else 1
+    gaps = np.flatnonzero(np.diff(sheet.rows[body[-1] :]) > spacing)
+    detached = body[-1] + gaps[0] + 1 if len(gaps) else len(cells)
+    series = (
+        [j for j in columns if sheet.numeric[body[: len(body) // 2 + 1], j].any()]
+        if undated
+        else []
+    )
+    for i in undated:
+        text = label(cells[i])
+        before = [k for k in body if k < i] if i < body[-1] and (figures[i] or series) else body
+        if not figures[i]:
+            words = sheet.kinds[i, series] == sheets.TEXT
+            renamed = list(sheet.cells[i, series]) != list(sheet.cells[header, series])
+            heads = len(series) > 1 or headings.DATE.fullmatch(text)
+            if body[0] < i < body[-1] and series and words.all() and renamed and heads:
+                raise Refusal(
+                    f"{sheet.place(i, series[0])}: a second table starts here, under other names.",
+                    _ranges(sheet, header, before, "to read the first"),
+                )
+        elif headings.SUMMARY.fullmatch(text) or (i > body[-1] and _SPAN_OF_YEARS.fullmatch(text)):
+            account.enter(sheet, [i], None, Use("totals or averages", doubtful=True))
+        elif i > body[-1] and _is_appendix(sheet, text, i >= detached):
+            account.enter(sheet, [i], None, Use("after the table, with no date", doubtful=True))
+        elif i > body[0] or text or 2 * sheet.numeric[i, series].sum() > len(series):
+            raise DateError(
+                f"{sheet.place(i, chosen[0])}: there are figures here, but {text or 'nothing'!r} "
+                f"for a date. Correct the date or remove the figures.",
+                _ranges(sheet, header, body, "to leave them out") if i > body[-1] else [],
+            )
+    return body, notes
 
 
-def _undated(
-    sheet: Sheet, names: list[str], rows: list[int], numeric: Array, dated: Array, date_column: Any
-) -> Table:
-    marked = _each(numbers.is_missing, sheet.cells).sum(axis=1) > 0
-    # A footer is text in the first column alone, or a row of totals.
+def _is_footnote(sheet: Sheet, i: int, column: int) -> bool:
+    """Tell whether a row is a small number and then words."""
+    rest = np.delete(sheet.kinds[i], column)
+    words = [label(x) for x in np.delete(sheet.cells[i], column)[rest == sheets.TEXT]]
+    return 0 < sheet.point[i, column] < 100 and any(" " in x or len(x) > 6 for x in words)
+
+
+def _is_appendix(sheet: Sheet, text: str, detached: bool) -> bool:
+    """Tell whether figures after the last date are something other than a mistyped period."""
+    if sheet.turned and text and not any(map(str.isdigit, text)):
+        return True
+    return detached and not (re.search(r"\d\d", text) and not re.search(r"[^\W\d]{5}", text))
+
+
+def _ranges(sheet: Sheet, header: int, body: list[int], effect: str) -> list[Remedy]:
+    rows, columns = [header if header >= 0 else body[0], body[-1]], range(len(sheet.columns))
+    span = sheet.span(rows, columns)
+    return [
+        Remedy(
+            {
+                "cell_range": "A" + span.lstrip("ABCDEFGHIJKLMNOPQRSTUVWXYZ")
+                if sheet.turned
+                else span
+            },
+            effect,
+        )
+    ]
+
+
+def _undated_rows(sheet: Sheet, rows: range, columns: list[int]) -> list[int]:
+    """Drop a footer, which is text in the first column alone, a row of totals, or strays."""
+    kinds, body = sheet.kinds[:, columns], list(rows)
     while (
-        len(names) > 1
-        and rows
+        len(sheet.columns) > 1
+        and body
         and (
-            _SUMMARY.fullmatch(label(sheet.cells[rows[-1], 0]))
-            or not (numeric[rows[-1]].any() or marked[rows[-1]] or any(sheet.cells[rows[-1], 1:]))
+            headings.SUMMARY.fullmatch(label(sheet.cells[body[-1], 0]))
+            or not (
+                np.isin(kinds[body[-1]], (sheets.NUMBER, sheets.MARK)).any()
+                or kinds[body[-1], 1:].any()
+            )
         )
     ):
-        rows = rows[:-1]
-    spare = [j for j in range(len(names)) if _counts(sheet, names, rows, j)]
-    if date_column is False:
-        spare += [
-            j for j, name in enumerate(names) if dated[rows, j].any() or _DATE.fullmatch(name)
-        ]
-    return Table(sheet, names, rows, spare, None, {})
+        body.pop()
+    if not body:
+        raise Refusal(f"{sheet.source} has no rows of figures under its header. Check the file.")
+    return body

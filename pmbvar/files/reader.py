@@ -1,24 +1,25 @@
 """`read_data`: a data file as a float DataFrame with a regular calendar."""
 
 import os
-import re
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks
+from pmbvar.core import checks, notices
 from pmbvar.data import differences
-from pmbvar.files import layout, numbers, sheets, timeline
-from pmbvar.files.layout import Table
+from pmbvar.files import file_kinds, layout, ledger, missing_codes, remedies, table_series, timeline
+from pmbvar.files.headings import label
+from pmbvar.files.ledger import Ledger, Use
+from pmbvar.files.remedies import Refusal, Remedy
+from pmbvar.files.sheets import Sheet, Unread
+from pmbvar.files.table_series import Request
 
-_FLAGS = re.compile(
-    r"(.*[ _.])?(flags?|flag codes|status|footnotes?|notes?|comments?|remarks?)", re.IGNORECASE
-)
-_VALUE = re.compile(r"(obs_?)?value|wert|valeur", re.IGNORECASE)
 _ALIASES = {"A": "Y"} | {word.upper(): unit for unit, word in timeline.FREQUENCIES.items()}
 
 
@@ -43,7 +44,8 @@ def read_data(
     """Read CSV, TSV, Excel, Stata, Parquet, .mat or .m, as statistics offices write them.
 
     Most files need only `path`. Where a file can be read in two ways, the error names the
-    argument that settles it.
+    argument that settles it. Every cell with content is read as a value, a date or a name, or
+    is set aside for a reason: `print(data.attrs["account"])` shows which.
 
     Parameters
     ----------
@@ -58,7 +60,8 @@ def read_data(
         The column of dates, or the year's and the period's. False ignores the file's dates.
     date_format : str, optional
         "dmy", "mdy", "ymd", "months", "quarters", "month-first", "decimal", "excel",
-        "stata-daily", "stata-monthly", "stata-quarterly", or a pattern such as "%d%m%Y".
+        "stata-daily", "stata-monthly", "stata-quarterly", "matlab", "fiscal", or a pattern such as
+        "%d%m%Y".
     freq : {"Y", "Q", "M", "W", "D"}, optional
         Picks one frequency from a file that has several. Absent dates become missing values.
     start : str or Period, optional
@@ -77,6 +80,13 @@ def read_data(
     Returns
     -------
     DataFrame of floats, oldest row first, with a PeriodIndex if there are dates
+
+    Examples
+    --------
+    >>> bv.datasets.us_macro().to_csv("macro.csv")
+    >>> data = bv.read_data("macro.csv", ["gdp", "rate"])
+    >>> data.shape, str(data.index[0])
+    ((203, 2), '1959Q1')
     """
     if freq is not None:
         freq = _ALIASES.get(str(freq).upper(), str(freq).upper())
@@ -86,175 +96,144 @@ def read_data(
     if decimal is not None:
         checks.choice("decimal", decimal, ".,")
     wanted = [columns] if isinstance(columns, str) else [str(name) for name in columns or []]
-    marks = [missing] if isinstance(missing, str | int | float) else list(missing)
+    marks: list[Any] = [missing] if isinstance(missing, str | float | Real) else list(missing)
 
-    def read(part: sheets.Sheet) -> pd.DataFrame:
-        table = layout.find_table(
-            part.within(cell_range) if cell_range else part, date_column, transposed
-        )
-        frame = _frame(table, wanted, freq, date_format, series_column, marks, decimal)
-        if part.guessed_encoding and not "".join(frame.columns).isascii():
-            warnings.warn(
-                f"{part.source} is not UTF-8, so its names were read as Windows-1252. If "
-                f"{checks.listing(frame.columns, 4)} look wrong, pass encoding=.",
-                stacklevel=3,
-            )
-        return frame
+    request = Request(
+        wanted, sheet, cell_range, date_column, date_format, freq,
+        transposed, series_column, marks, decimal, sep, encoding,
+    )  # fmt: skip
+    file = Path(path).expanduser()
 
-    frames, errors = {}, []
-    for part in sheets.load(Path(path).expanduser(), sheet, sep, encoding, wanted):
-        try:
-            frames[part.source] = read(part)
-        except ValueError as error:
-            errors.append((sum(map(numbers.is_number, part.cells.flat)), error))
-    # A sheet of notes may fail quietly, but not one with as many figures as those that were read.
-    size, failure = max(
-        errors, key=lambda pair: pair[0], default=(0, ValueError(f"{path} has no sheets."))
-    )
-    if not frames or (errors and size >= max(frame.count().sum() for frame in frames.values()) / 2):
-        raise failure
-    frames = {
-        name: f for name, f in frames.items() if isinstance(f.index, pd.PeriodIndex)
-    } or frames
-    if len(frames) > 1:
-        raise ValueError(f"Several sheets hold data: {'; '.join(frames)}. Choose with sheet=.")
-    (frame,) = frames.values()
+    @cache
+    def load(sep: str | None, variables: tuple[str, ...]) -> list[Sheet]:
+        return file_kinds.load(file, sheet, sep, encoding, list(variables))
+
+    def attempt(changes: dict[str, Any]) -> tuple[pd.DataFrame, Ledger]:
+        own = replace(request, **changes)
+        parts = load(own.sep, tuple(own.columns) if file.suffix.lower() in (".m", ".mat") else ())
+        if "sheet" in changes:
+            parts = [part for part in parts if part.name == own.sheet]
+        return _only_table(file.name, parts, own)
+
+    try:
+        frame, account = attempt({})
+    except Refusal as refusal:
+        raise remedies.advised(refusal, attempt) from None
+    text, warnings = account.close()
     if start is not None:
         frame = _started(frame, start, freq)
-    return differences.by_fred_codes(frame) if checks.flag("transform", transform) else frame
-
-
-def _frame(
-    table: Table,
-    wanted: list[str],
-    freq: str | None,
-    date_format: str | None,
-    series_column: Any,
-    marks: list[str | float],
-    decimal: str | None,
-) -> pd.DataFrame:
-    sheet, names, body = table.sheet, table.names, table.body
-    index: pd.Index = pd.RangeIndex(len(body))
-    if table.dates is not None:
-        places = [sheet.place(i, table.date_columns[0]) for i in body]
-        index, kept = timeline.read(table.dates, places, freq, date_format)
-        body = [body[i] for i in kept]
-        if freq and index.freqstr[0] != freq:
-            raise timeline.DateError(
-                f"freq={freq!r}, but {sheet.source} has {timeline.FREQUENCIES[index.freqstr[0]]} "
-                f"dates. Read it as it is, and then change its frequency with pandas' resample."
-            )
-    cells = sheet.cells[body]
-    columns = [
-        j
-        for j, name in enumerate(names)
-        if j not in table.date_columns and (name or any(cell is not None for cell in cells[:, j]))
-    ]
-    figures = [j for j in columns if any(map(numbers.is_number, cells[:, j]))]
-    # Flags, and a label that is the same on every row, are not series.
-    columns = [
-        j for j in columns if j in figures or not _FLAGS.fullmatch(names[j]) or names[j] in wanted
-    ]
-    text = [
-        j
-        for j in columns
-        if j not in figures and not all(numbers.is_missing(c, marks) for c in cells[:, j])
-    ]
-    keys = _keys(table, body, index, text, series_column)
-    columns = [
-        j
-        for j in columns
-        if j not in keys and not (j in text and (keys or len(set(cells[:, j])) == 1))
-    ]
-    if keys:
-        columns = [j for j in columns if _VALUE.fullmatch(names[j])][:1] or [
-            j for j in columns if j in figures
-        ]
-    labels = {j: names[j] or sheet.columns[j] for j in columns}
-    if wanted and not keys:
-        columns = [columns[i] for i in checks.positions("columns", wanted, list(labels.values()))]
-    if twice := [
-        name for name in checks.repeated(labels.values()) if name in [labels[j] for j in columns]
-    ]:
-        raise ValueError(
-            f"{sheet.source} has several columns named {checks.listing(twice)}. Rename them."
-        )
-    if not columns:
-        raise ValueError(f"{sheet.source} has no series beside its dates. Check sep= and the file.")
-
-    decimal = decimal or numbers.decimal_mark(cells[:, columns].flat, sheet.sep, sheet.source)
-    values = {labels[j]: [_value(table, i, j, decimal, marks) for i in body] for j in columns}
-    frame = pd.DataFrame(values, index, dtype=float)
-    if keys:
-        frame = _pivoted(frame, [",".join(map(layout.label, row)) for row in cells[:, keys]])
-        frame = frame.iloc[:, checks.positions("columns", wanted or None, frame.columns.tolist())]
-    elif index.is_unique and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        warnings.warn(
-            f"The rows of {sheet.source} were out of order, and have been sorted by date.",
-            stacklevel=4,
-        )
-    frame = frame.sort_index()
-    if isinstance(index, pd.PeriodIndex):
-        if index.freqstr != "D" or freq:
-            frame = frame.reindex(pd.period_range(index.min(), index.max()))
-        frame.index.name = "date"
-    for label, row in table.notes.items():
-        if layout.CODES.fullmatch(label):
-            frame.attrs["transform_codes"] = {
-                labels[j]: int(_value(table, row, j, ".", []))
-                for j in columns
-                if sheet.cells[row, j]
-            }
+    if checks.flag("transform", transform):
+        codes = frame.attrs.get("transform_codes")
+        frame = differences.by_fred_codes(frame)
+        frame.attrs = {"applied_codes": codes}
+    frame.attrs["account"] = text
+    for message in warnings:
+        notices.warn(message)
     return frame
 
 
-def _keys(
-    table: Table, body: list[int], index: pd.Index, text: list[int], chosen: Any
-) -> list[int]:
-    """Return the columns that name the series of a long file, or [] for a wide one."""
-    if chosen is None and index.is_unique:
-        return []
-    cells = table.sheet.cells[body]
-    varying = [j for j in text if len(set(cells[:, j])) > 1]
-    candidates = [[j] for j in varying] + [varying]
-    if chosen is not None:
-        candidates = [checks.positions("series_column", chosen, table.names)]
-    for keys in candidates:
-        repeats = pd.Index(
-            zip(index, *cells[:, keys].T, strict=True), tupleize_cols=False
-        ).duplicated()
-        if not repeats.any():
-            return keys
-    i = int(repeats.argmax())
-    raise ValueError(
-        f"{table.sheet.place(body[i], table.date_columns[0])}: {index[i]} occurs more than once. "
-        f"Remove the repeat or, if another column names each row's series, pass series_column=."
-    )
-
-
-def _pivoted(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    parts: dict[str, pd.Series] = {}
-    for key, part in frame.groupby(np.array(keys), sort=False):
-        parts |= {f"{key},{name}" if frame.shape[1] > 1 else key: part[name] for name in frame}
-    return pd.DataFrame(parts)
-
-
-def _value(table: Table, i: int, j: int, decimal: str, marks: Collection[str | float]) -> float:
-    cell = table.sheet.cells[i, j]
-    value = numbers.parse(cell, decimal)
-    if (
-        numbers.is_missing(cell, marks)
-        or value in marks
-        or (value is not None and layout.label(cell) in marks)
-    ):
-        return np.nan
-    if value is None:
-        raise ValueError(
-            f"{table.sheet.place(i, j)} ({table.names[j]!r}): {cell!r} is not a number"
-            f"{f' with the decimal mark {decimal!r}' * numbers.is_number(cell)}. Correct it, list "
-            f"it in missing= if it marks a missing value, or choose other series with columns=."
+def _only_table(name: str, parts: list[Sheet], request: Request) -> tuple[pd.DataFrame, Ledger]:
+    """Read the one sheet that holds data."""
+    if len(parts) == 1:
+        return _read_sheet(parts[0], request)
+    read, errors = {}, {}
+    for part in parts:
+        try:
+            read[part] = _read_sheet(part, request)
+        except ValueError as error:
+            errors[part] = error
+    # A sheet of notes may fail quietly, but not one with as many figures as those that were read.
+    least = max((frame.count().sum() / 2 for frame, _ in read.values()), default=1)
+    dated = [x for x, (frame, _) in read.items() if isinstance(frame.index, pd.PeriodIndex)]
+    failed = [x for x in errors if x.numeric.sum() >= least]
+    if read:  # among sheets that lack the wanted series, one that has them is meant
+        failed = [x for x in failed if isinstance(errors[x], Refusal) or not request.columns]
+    holding = [x for x in parts if x in (dated or read) or x in failed]
+    if len(holding) > 1:
+        trouble = f" {errors[failed[0]]}" if not read else ""
+        raise Refusal(
+            f"Several sheets of {name} hold data: {checks.listing((x.name for x in holding), 40)}."
+            f"{trouble} Choose one with sheet=.",
+            [Remedy({"sheet": x.name}) for x in sorted(holding, key=lambda x: x in errors)[:4]],
         )
-    return value
+    if not read:
+        raise errors[max(errors, key=lambda x: x.numeric.sum())]
+    frame, account = read[holding[0]]
+    for part in parts:
+        if part is not holding[0] and part.cells.size:
+            varies = len(set(part.cells[part.numeric])) > 1
+            asked = request.columns and part in errors
+            reason = "without the series asked for" if asked else "no dated table"
+            account.unread.append(Unread(f"sheet {part.name!r}", reason, varies and not asked))
+    return frame, account
+
+
+def _read_sheet(sheet: Sheet, request: Request) -> tuple[pd.DataFrame, Ledger]:
+    account = Ledger(sheet)
+    if request.cell_range:
+        whole, sheet = sheet, sheet.within(request.cell_range)
+        outside = Use("outside the range asked for", asked=True)
+        account.enter(whole, np.flatnonzero(~np.isin(whole.rows, sheet.rows)), None, outside)
+        account.enter(whole, None, np.flatnonzero(~np.isin(whole.columns, sheet.columns)), outside)
+    tables = layout.find_tables(
+        sheet, request.date_column, request.date_format, request.transposed, account
+    )
+    if len(tables) == 1:
+        frame = table_series.read(tables[0], request, account)
+    else:
+        frame = _side_by_side(tables, request, account)
+    if isinstance(frame.index, pd.PeriodIndex):
+        if frame.index.freqstr != "D" or request.freq:
+            frame = frame.reindex(pd.period_range(frame.index[0], frame.index[-1]))
+        frame.index.name = "date"
+    if warning := missing_codes.warning(frame, sheet.source, request.missing):
+        account.warnings.append(warning)
+    if sheet.guessed_encoding and not "".join(frame.columns).isascii():
+        account.warnings.append(
+            f"{sheet.source} is not UTF-8, so its names were read as Windows-1252. If "
+            f"{checks.listing(frame.columns, 4)} look wrong, pass encoding=."
+        )
+    return frame, account
+
+
+def _side_by_side(tables: list[layout.Table], request: Request, account: Ledger) -> pd.DataFrame:
+    """Join tables that each have their own dates."""
+    frames, spans, source = [], [], tables[0].sheet.source
+    known: dict[str, None] = {}
+    if checks.repeated(table.names[j] for table in tables for j in table.columns):
+        tables = list(map(_titled, tables))
+    for table in tables:
+        names = [table.names[j] for j in table.columns]
+        names += [label(table.sheet.cells[i, j]) for i in table.above for j in table.columns]
+        own = [name for name in request.columns if name in names]
+        known |= dict.fromkeys(filter(None, names))
+        if request.columns and not own:
+            account.enter(table.sheet, None, None, ledger.NOT_ASKED)
+            continue
+        frames.append(table_series.read(table, replace(request, columns=own), account))
+        spans.append(table.sheet.span([0, table.body[-1]], range(len(table.names))))
+    checks.positions("columns", request.columns or None, list(known))
+    by_range = [Remedy({"cell_range": span}, "to read one table") for span in spans[:3]]
+    calendars = {getattr(frame.index, "freqstr", None) for frame in frames}
+    if len(calendars) > 1 or None in calendars:
+        raise Refusal(f"{source} has tables of different frequencies side by side.", by_range)
+    frame = pd.concat(frames, axis=1).sort_index()
+    if twice := checks.repeated(frame.columns):
+        raise Refusal(
+            f"{source} has several columns named {checks.listing(twice)}. Rename them.", by_range
+        )
+    return frame[request.columns] if request.columns else frame
+
+
+def _titled(table: layout.Table) -> layout.Table:
+    """Put a table's title, if it has one, before the names of its series."""
+    if len(table.above) < 2:
+        return table
+    title = label(table.sheet.cells[0, table.sheet.filled[0].argmax()])
+    return replace(
+        table,
+        names=[f"{title},{x}" if j in table.columns else x for j, x in enumerate(table.names)],
+    )
 
 
 def _started(frame: pd.DataFrame, start: Any, freq: str | None) -> pd.DataFrame:

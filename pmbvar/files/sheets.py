@@ -1,22 +1,45 @@
-"""Any supported file as sheets of cells: text, floats, dates or None."""
+"""A sheet of cells (text, floats, dates or None), each classified once."""
 
 import datetime as dt
 import math
-import numbers
 import re
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, Self
+from functools import cached_property
+from itertools import chain
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.files import text
-from pmbvar.files.matlab_script import read_script
+from pmbvar.files import dates, numbers
+
+EMPTY, NUMBER, MARK, DATE, TEXT = range(5)
+MOST_CELLS = 20_000_000
+_LAYERS = ("cells", "kinds", "point", "comma", "origin")
+_WRAPPED = re.compile(r"""^="(.*)"$|^'(?=[-\d])(.*?)'?$""")
+
+
+class Unread(NamedTuple):
+    """Content of a file that is in no sheet, and whether it has numbers that vary."""
+
+    what: str
+    reason: str
+    varies: bool
+
+
+class TooLarge(ValueError):
+    """The input is past a limit."""
+
+
+def require_room(source: str, cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise TooLarge(
+            f"{source} is too large: its rows and columns with content span more than "
+            f"{MOST_CELLS:,} cells. Save the series that you need in a file of their own."
+        )
 
 
 def letters(column: int) -> str:
@@ -24,223 +47,192 @@ def letters(column: int) -> str:
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
+def column_number(name: str) -> int:
+    """Undo `letters`."""
+    return sum((ord(x) - 64) * 26**i for i, x in enumerate(reversed(name))) - 1
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`cells` (rows, columns), with what to call each row and column in a message."""
+    """The rows and columns that have content.
+
+    `point` and `comma` are each cell's number under that decimal mark, or NaN. `origin` numbers
+    the cells as they were loaded, and is -1 for one that is not the file's. `rows` and `columns`
+    are positions in the file, and trade places when the sheet is `turned`.
+    """
 
     source: str
     cells: Array
-    rows: Sequence[str]
-    columns: Sequence[str]
+    kinds: Array
+    point: Array
+    comma: Array
+    origin: Array
+    rows: Array
+    columns: Array
+    turned: bool = False
+    name: str | None = None
     sep: str | None = None
     guessed_encoding: bool = False
+    variables: bool = False
+    unread: tuple[Unread, ...] = ()
 
     @classmethod
-    def of(cls, source: str, rows: Iterable[Iterable[object]], **details: Any) -> Self:
-        table = [[_cell(cell) for cell in row] for row in rows]
-        cells = np.full((len(table), max(map(len, table), default=0)), None, dtype=object)
-        for i, row in enumerate(table):
-            cells[i, : len(row)] = row
-        numbers = [f"row {i + 1}" for i in range(len(cells))]
-        names = [f"column {letters(j)}" for j in range(cells.shape[1])]
-        return cls(source, cells, numbers, names, **details)
-
-    def part(self, rows: Sequence[int], columns: Sequence[int]) -> Self:
-        return replace(
-            self,
-            cells=self.cells[np.ix_(np.array(rows, int), np.array(columns, int))],
-            rows=[self.rows[i] for i in rows],
-            columns=[self.columns[j] for j in columns],
+    def of(cls, source: str, table: Sequence[list], **details: Any) -> Self:
+        """Make a sheet from a list of cells for each row."""
+        rows = [
+            i for i, row in enumerate(table) if row and (row[0] != "" or row.count("") < len(row))
+        ]
+        width = max((len(table[i]) for i in rows), default=0)
+        require_room(source, len(rows) * width)
+        padded = (
+            table[i] if len(table[i]) == width else table[i] + [""] * (width - len(table[i]))
+            for i in rows
         )
+        cells = np.fromiter(chain.from_iterable(padded), object, len(rows) * width)
+        return cls._made(source, cells, np.array(rows, int), np.arange(width), details)
+
+    @classmethod
+    def scattered(
+        cls, source: str, rows: list[int], columns: list[int], content: list, **details: Any
+    ) -> Self:
+        """Make a sheet from cells and their positions, however far apart they are."""
+        down, i = np.unique(np.array(rows, int), return_inverse=True)
+        across, j = np.unique(np.array(columns, int), return_inverse=True)
+        require_room(source, len(down) * len(across))
+        cells = np.full(len(down) * len(across), "", object)
+        cells[i * len(across) + j] = np.fromiter(content, object, len(content))
+        return cls._made(source, cells, down, across, details)
+
+    @classmethod
+    def _made(cls, source: str, cells: Array, rows: Array, columns: Array, details: dict) -> Self:
+        layers = [*_classified(cells, bool(details.get("sep"))), np.arange(cells.size)]
+        cells, kinds, point, comma, origin = (x.reshape(len(rows), len(columns)) for x in layers)
+        return cls(source, cells, kinds, point, comma, origin, rows, columns, **details).trimmed()
+
+    @cached_property
+    def filled(self) -> Array:
+        return self.kinds != EMPTY
+
+    @cached_property
+    def numeric(self) -> Array:
+        return self.kinds == NUMBER
+
+    @cached_property
+    def dated(self) -> Array:
+        return self.kinds == DATE
+
+    def part(self, rows: Any, columns: Any) -> Self:
+        rows, columns = np.array(rows, int), np.array(columns, int)
+        layers: dict[str, Any] = {x: getattr(self, x)[rows][:, columns] for x in _LAYERS}
+        return replace(self, rows=self.rows[rows], columns=self.columns[columns], **layers)
+
+    def transposed(self) -> Self:
+        layers: dict[str, Any] = {x: getattr(self, x).T for x in _LAYERS}
+        return replace(self, rows=self.columns, columns=self.rows, turned=not self.turned, **layers)
+
+    def headed(self, names: list[str]) -> Self:
+        """Put a row of names on top."""
+        tops: Any = (np.array([x or None for x in names], object), [TEXT * bool(x) for x in names])
+        layers: dict[str, Any] = {
+            x: np.insert(getattr(self, x), 0, top, axis=0)
+            for x, top in zip(_LAYERS, (*tops, np.nan, np.nan, -1), strict=True)
+        }
+        return replace(self, rows=np.append(max(self.rows[0] - 1, 0), self.rows), **layers)
+
+    def rewritten(self, where: Array, content: list) -> Self:
+        """Replace the cells under a mask."""
+        layers: dict[str, Any] = {x: getattr(self, x).copy() for x in _LAYERS[:4]}
+        for x, new in zip(layers, _classified(np.array(content, object), False), strict=True):
+            layers[x][where] = new
+        return replace(self, **layers)
 
     def trimmed(self) -> Self:
         """Drop the rows and columns that are empty."""
-        filled = ~np.equal(self.cells, np.array(None))
-        return self.part(*(np.flatnonzero(filled.any(axis=axis)).tolist() for axis in (1, 0)))
+        rows, columns = self.filled.any(axis=1), self.filled.any(axis=0)
+        whole = rows.all() and columns.all()
+        return self if whole else self.part(np.flatnonzero(rows), np.flatnonzero(columns))
 
     def within(self, cell_range: str) -> Self:
         """Keep a range such as "B2:D200"."""
         match = re.fullmatch(
-            r"([A-Z]+)([0-9]+):([A-Z]+)([0-9]+)", cell_range.upper().replace("$", "")
+            r"([A-Z]{1,6})([0-9]+):([A-Z]{1,6})([0-9]+)", cell_range.upper().replace("$", "")
         )
         if not match:
             raise ValueError(f"The cell range must be written like 'B2:D200', not {cell_range!r}.")
-        left, right = ((len(name), name) for name in (match[1], match[3]))
-        rows = range(max(int(match[2]) - 1, 0), min(int(match[4]), len(self.cells)))
-        columns = [
-            j for j in range(len(self.columns)) if left <= (len(letters(j)), letters(j)) <= right
-        ]
-        return self.part(rows, columns)
+        left, right = column_number(match[1]), column_number(match[3])
+        rows = (self.rows >= int(match[2]) - 1) & (self.rows < int(match[4]))
+        columns = (self.columns >= left) & (self.columns <= right)
+        return self.part(np.flatnonzero(rows), np.flatnonzero(columns)).trimmed()
+
+    def span(self, rows: Any, columns: Any) -> str:
+        """Return the range, such as "B2:D200", that covers these rows and columns."""
+        down, across = self.rows[np.array(rows, int)], self.columns[np.array(columns, int)]
+        down, across = (across, down) if self.turned else (down, across)
+        return f"{letters(across.min())}{down.min() + 1}:{letters(across.max())}{down.max() + 1}"
+
+    def column_name(self, column: int) -> str:
+        number = self.columns[column]
+        return f"row {number + 1}" if self.turned else f"column {letters(number)}"
 
     def place(self, row: int, column: int) -> str:
         """Say where a cell is in the file, row first even if the sheet has been turned."""
-        return ", ".join([self.source, *sorted([self.rows[row], self.columns[column]])[::-1]])
+        i, j = self.rows[row], self.columns[column]
+        i, j = (j, i) if self.turned else (i, j)
+        return f"{self.source}, row {i + 1}, column {letters(j)}"
 
 
-def _cell(value: object) -> object:
+def _classified(cells: Array, all_text: bool) -> tuple[Array, Array, Array, Array]:
+    """Return clean cells, their kinds and their numbers. Only unusual ones are seen singly."""
+    if all_text:
+        point, comma = numbers.parse_usual(cells)
+    else:
+        types: Any = np.frompyfunc(type, 1, 1)(cells)
+        text, real = np.equal(types, np.array(str)), np.equal(types, np.array(float))
+        point = np.full(len(cells), np.nan)
+        point[real] = cells[real]
+        point[np.isinf(point)] = np.nan
+        comma = point.copy()
+        point[text], comma[text] = numbers.parse_usual(cells[text])
+    kinds = np.full(len(cells), NUMBER, np.int8)
+    rest = np.flatnonzero(np.isnan(point) & np.isnan(comma))
+    if len(rest):
+        codes, distinct = np.arange(len(rest)), cells[rest]
+        strings = np.flatnonzero([type(cell) is str for cell in distinct])
+        same, firsts = pd.factorize(distinct[strings])
+        first = strings[np.unique(same, return_index=True)[1]] if len(firsts) else strings
+        codes[strings] = first[same]
+        seen, codes = np.unique(codes, return_inverse=True)
+        found = zip(*map(_read, distinct[seen]), strict=True)
+        for layer, column in zip((cells, kinds, point, comma), found, strict=True):
+            layer[rest] = np.fromiter(column, layer.dtype, len(seen))[codes]
+    return cells, kinds, point, comma
+
+
+def _read(raw: object) -> tuple[object, int, float, float]:
+    if isinstance(raw, str) and dates.ISO.fullmatch(raw) and dates.readings(raw):
+        return raw, DATE, np.nan, np.nan
+    cell = _cleaned(raw)
+    point, comma = numbers.parse(cell, "."), numbers.parse(cell, ",")
+    if point is not None or comma is not None:
+        return cell, NUMBER, np.nan if point is None else point, np.nan if comma is None else comma
+    if numbers.is_missing(cell):
+        return cell, EMPTY if cell is None else MARK, np.nan, np.nan
+    return (
+        cell,
+        DATE if not isinstance(cell, float) and dates.readings(cell) else TEXT,
+        np.nan,
+        np.nan,
+    )
+
+
+def _cleaned(value: object) -> object:
     if isinstance(value, str):
         value = value.replace("\u200b", "").replace("\ufeff", "").strip()
-        return re.sub(r"""^="(.*)"$|^'(?=[-\d])(.*?)'?$""", r"\1\2", value) or None
+        return (_WRAPPED.sub(r"\1\2", value) if value[:1] in "='" else value) or None
     if value is None or value is pd.NaT or value is pd.NA:
         return None
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, Real) and not isinstance(value, bool):
         return None if math.isnan(value) else float(value)
     if isinstance(value, pd.Period):
         return str(value) if value.freqstr[0] in "YQM" else value.end_time
     return value if isinstance(value, dt.date) else str(value)
-
-
-def load(
-    path: Path, sheet: str | int | None, sep: str | None, encoding: str | None, wanted: list[str]
-) -> list[Sheet]:
-    """Return the file's sheets, or the chosen one. Its contents decide its kind, then its name."""
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")
-    with path.open("rb") as file:
-        head = file.read(64)
-    suffix = path.suffix.lower()
-    if suffix == ".m":
-        variables = read_script(text.decode(path, encoding)[0], path.name)
-        return [_from_variables(path.name, variables, wanted)]
-    workbook = {b"PK\x03\x04": _xlsx, b"\xd0\xcf\x11\xe0": _xls}.get(head[:4])
-    other = (
-        _parquet
-        if head[:4] == b"PAR1"
-        else {".dta": _stata, ".mat": _mat, ".parquet": _parquet}.get(suffix)
-    )
-    if sheet is not None and not workbook:
-        raise ValueError(
-            f"{path.name} is not a workbook, so it has no sheets. Leave the sheet out."
-        )
-    if reader := workbook or other:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and the like, never about values
-                contents: Any = reader(path)
-        except Exception as error:
-            raise ValueError(
-                f"{path.name} cannot be read ({error}). It may be damaged or cut short: download "
-                f"it again, or save it as .csv."
-            ) from None
-        if workbook:
-            return _chosen(path.name, contents, sheet)
-        if reader is _mat:
-            return [_from_variables(path.name, contents, wanted)]
-        return [
-            Sheet.of(
-                path.name, [list(map(str, contents.columns)), *contents.astype(object).to_numpy()]
-            )
-        ]
-    decoded, guessed = text.decode(path, encoding)
-    if re.match(r"\s*<(!doctype|html|\?xml|table)", decoded, re.IGNORECASE):
-        raise ValueError(f"{path.name} is a web page, not data. Save it again as .csv or .xlsx.")
-    rows, sep = text.split(decoded, sep, path.name)
-    return [Sheet.of(path.name, rows, sep=sep, guessed_encoding=guessed)]
-
-
-def _chosen(source: str, book: dict[str, list], sheet: str | int | None) -> list[Sheet]:
-    names = list(book)
-    if isinstance(sheet, int) and 0 <= sheet < len(names):
-        names = [names[sheet]]
-    elif sheet is not None:
-        names = [names[checks.positions("sheet", sheet, names)[0]]]
-    return [Sheet.of(f"{source}, sheet {name!r}", book[name]) for name in names]
-
-
-def _xlsx(path: Path) -> dict[str, list]:
-    import openpyxl
-
-    books = []
-    for data_only in (True, False):
-        with path.open("rb") as file:
-            book = openpyxl.load_workbook(file, data_only=data_only)
-            books.append(
-                {sheet.title: [list(row) for row in sheet.iter_rows()] for sheet in book.worksheets}
-            )
-    # A formula that was never calculated has no value: show it, so that it is not taken as missing.
-    return {
-        name: [
-            [
-                f.value if c.value is None and c.data_type == "n" else c.value
-                for c, f in zip(*pair, strict=True)
-            ]
-            for pair in zip(rows, books[1][name], strict=True)
-        ]
-        for name, rows in books[0].items()
-    }
-
-
-def _xls(path: Path) -> dict[str, list]:
-    import io
-
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO())
-
-    def value(cell: Any) -> object:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        return (
-            xlrd.error_text_from_code[cell.value]
-            if cell.ctype == xlrd.XL_CELL_ERROR
-            else cell.value
-        )
-
-    return {
-        sheet.name: [list(map(value, row)) for row in sheet.get_rows()] for sheet in book.sheets()
-    }
-
-
-def _stata(path: Path) -> Any:
-    return pd.read_stata(path, convert_categoricals=False)
-
-
-def _parquet(path: Path) -> Any:
-    frame = pd.read_parquet(path)
-    return (
-        frame if frame.index.dtype.kind == "i" and frame.index.name is None else frame.reset_index()
-    )
-
-
-def _mat(path: Path) -> Any:
-    from scipy.io import loadmat
-
-    variables = loadmat(path).items()
-    return {
-        name: x.astype(float)
-        for name, x in variables
-        if isinstance(x, np.ndarray) and x.ndim == 2 and x.dtype.kind in "fiub"
-    }
-
-
-def _from_variables(source: str, variables: dict[str, Array], wanted: list[str]) -> Sheet:
-    """Lay vectors side by side. Failing any, a matrix `data` gives `data1`, `data2`, ..."""
-    vectors = {name: x.ravel() for name, x in variables.items() if 1 in x.shape and x.size > 1}
-    columns = {
-        f"{name}{j + 1}": column
-        for name, x in variables.items()
-        if min(x.shape) > 1
-        for j, column in enumerate(x.T)
-    }
-    if wanted:
-        known = columns | vectors
-        checks.positions(f"The list of series to read from {source}", wanted, list(known))
-        length = len(known[wanted[0]])
-        vectors = {
-            name: x
-            for name, x in known.items()
-            if name in wanted or (name in vectors and len(x) == length)
-        }
-    vectors = vectors or columns
-    if not vectors:
-        raise ValueError(f"{source} defines no numeric vectors. Save each series as one.")
-    if len({len(x) for x in vectors.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(x)}" for name, x in list(vectors.items())[:12])
-        raise ValueError(
-            f"The vectors in {source} differ in length ({lengths}). Choose with columns=."
-        )
-    # "NaN" as text keeps a row that is missing throughout from being dropped as empty.
-    table = np.column_stack(list(vectors.values()))
-    return Sheet.of(
-        source, [list(vectors), *np.where(np.isnan(table), "NaN", table.astype(object))]
-    )

@@ -1,23 +1,34 @@
 """A column of cells as periods. The right reading is the one that gives a regular calendar."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pmbvar.core.checks import listing
 from pmbvar.files import dates
 from pmbvar.files.dates import CERTAIN, Date
+from pmbvar.files.remedies import Refusal, Remedy
 
 FREQUENCIES = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
-FORMATS = ("dmy", "mdy", "ymd", "months", "quarters", "month-first", "decimal", *dates.SERIALS)
+FORMATS = (
+    "dmy",
+    "mdy",
+    "ymd",
+    "months",
+    "quarters",
+    "month-first",
+    "decimal",
+    "fiscal",
+    *dates.SERIALS,
+)
 # Weekends and holidays leave gaps of up to this many days in daily data.
 _LONGEST_BREAK = 7
+_PATTERNS = ("%d%m%Y", "%m%d%Y", "%m%Y", "%Y%j")
 
 
-class DateError(ValueError):
+class DateError(Refusal):
     """The dates cannot be read, or not in just one way."""
 
 
@@ -29,13 +40,16 @@ class Timeline(NamedTuple):
 
 
 def read(
-    cells: Sequence[object], places: Sequence[str], freq: str | None, date_format: str | None
+    cells: Sequence[object], place: Callable[[int], str], freq: str | None, date_format: str | None
 ) -> Timeline:
-    """Read a column in which dates may repeat. `places` say where each cell is in the file."""
+    """Read a column in which dates may repeat. `place` says where a cell is in the file."""
     options = [_readings(cell, date_format) for cell in cells]
-    for cell, place, found in zip(cells, places, options, strict=True):
+    for i, found in enumerate(options):
         if not found:
-            raise DateError(f"{place}: {cell!r} is not a date. Correct it, or pass date_format=.")
+            raise DateError(
+                f"{place(i)}: {cells[i]!r} is not a date. Correct it.",
+                [Remedy({"date_format": x}) for x in _PATTERNS if _readings(cells[i], x)],
+            )
     options, rows = _one_frequency(options, cells, freq)
     doubtful = [found for found in options if CERTAIN not in found]
     names = [name for name in FORMATS if all(name in found for found in doubtful)]
@@ -45,7 +59,7 @@ def read(
             i for i, found in zip(rows, options, strict=True) if not {CERTAIN, usual} & set(found)
         )
         raise DateError(
-            f"{places[i]}: {cells[i]!r} is not written like the other dates. Correct it."
+            f"{place(i)}: {cells[i]!r} is not written like the other dates. Correct it."
         )
 
     days = {
@@ -76,11 +90,16 @@ def read(
         regular = {name: periods for name, periods in regular.items() if name not in dates.SERIALS}
     first, *others = regular.values()
     if any(not first.equals(other) for other in others):
-        shown = ", or ".join(
-            f"{p[0]} to {p[-1]} with date_format={name!r}" for name, p in regular.items()
+        raise DateError(
+            f"The dates, from {cells[rows[0]]!r}, are ambiguous.",
+            [Remedy({"date_format": x}, f"for {p[0]} to {p[-1]}") for x, p in regular.items()],
         )
-        raise DateError(f"The dates, from {cells[rows[0]]!r}, are ambiguous: {shown}. Pass one.")
     return Timeline(first, rows)
+
+
+def is_fiscal(cell: object) -> bool:
+    """Tell whether a cell can be read as a year that spans two, as 1991-92 does."""
+    return "fiscal" in dates.readings(cell)
 
 
 def _readings(cell: object, date_format: str | None) -> dates.Readings:
@@ -91,11 +110,9 @@ def _readings(cell: object, date_format: str | None) -> dates.Readings:
         except ValueError:
             return {}
     found = dates.readings(cell)
-    return {
-        name: date
-        for name, date in found.items()
-        if not date_format or name in (CERTAIN, date_format)
-    }
+    if not date_format:
+        return found
+    return {name: date for name, date in found.items() if name in (CERTAIN, date_format)}
 
 
 def _one_frequency(
@@ -116,7 +133,7 @@ def _one_frequency(
     if freq not in examples:
         shown = " and ".join(f"{FREQUENCIES[kind]} ({cell!r})" for kind, cell in examples.items())
         raise DateError(
-            f"The dates mix frequencies: {shown}. Choose with freq=, one of {listing(examples)}."
+            f"The dates mix frequencies: {shown}.", [Remedy({"freq": kind}) for kind in examples]
         )
     rows = [i for i, kind in enumerate(kinds) if kind == freq]
     return [options[i] for i in rows], rows
@@ -163,6 +180,6 @@ def _refuse_gap(periods: pd.PeriodIndex) -> None:
     i, unit = int(np.flatnonzero(_gaps(periods))[0]), periods.freqstr[0]
     raise DateError(
         f"The dates look {FREQUENCIES[unit]}, but jump from {ordered[i]} to {ordered[i + 1]}. If "
-        f"the file mixes frequencies or has a wrong date, correct it. If rows are simply absent, "
-        f"pass freq={unit!r} to read them as missing."
+        f"the file mixes frequencies or has a wrong date, correct it.",
+        [Remedy({"freq": unit}, "if rows are simply absent, to read them as missing")],
     )
