@@ -2,6 +2,8 @@
 
 The names in `__all__`, which __init__.pyi lists, are the public interface; the modules behind them
 are not. Each is imported on first use, so that the closed forms never load PyMC.
+
+Their examples assume ``import pmbvar as bv``, ``import numpy as np`` and ``import pymc as pm``.
 """
 
 import lazy_loader

@@ -69,7 +69,9 @@ class Checkable:
 
 
 class Posterior(Described):
-    """A posterior of B and Sigma. Priors make these: ``prior.posterior(var)``.
+    r"""A posterior of B and Sigma. Priors make these: ``prior.posterior(var)``.
+
+    .. math:: p(B, \Sigma \mid Y) = \frac{p(Y \mid B, \Sigma) \, p(B, \Sigma)}{p(Y)}
 
     To write one, subclass this and define `draw`. Its `sample` then returns the container that
     `irf`, `forecast` and `save` take. Define `mean`, `mode`, `logpdf` and
@@ -85,6 +87,13 @@ class Posterior(Described):
     Attributes
     ----------
     regressors, series : the labels of the rows and the columns of B
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> posterior = bv.Minnesota().posterior(var)
+    >>> posterior.mean()["B"].sel(regressor="L1.rate").values.round(2).tolist()
+    [0.09, 0.17, 0.98]
     """
 
     _title = "Posterior"

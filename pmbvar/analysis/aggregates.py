@@ -9,10 +9,12 @@ from pmbvar.data import periods
 def aggregate(
     x: Any, freq: str, *, history: Any = None, units: Any = None, how: Any = "mean"
 ) -> Any:
-    """Average or sum over longer periods, draw by draw. Each series keeps its units.
+    r"""Average or sum over longer periods, draw by draw. Each series keeps its units.
 
-    A series in logs is averaged as a level: with y = log Y, the result is log(mean(Y)). Only whole
-    periods are returned, so one that the forecast ends in the middle of is left out.
+    Only whole periods are returned, so one that the forecast ends in the middle of is left out. A
+    series in logs is averaged as a level, so over a period of :math:`m` dates it becomes
+
+    .. math:: \log \left( \frac{1}{m} \sum_{t=1}^{m} e^{y_t} \right).
 
     A series in the VAR's `aggregated=` follows its own rule, so that the result is what will be
     published, and it starts with the first period that has not been. That is the nowcast. Its own
@@ -39,6 +41,10 @@ def aggregate(
 
     Examples
     --------
-    ``aggregate(forecast(draws, 8), "Y", history=draws, units={"gdp": "log100"})``
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> years = bv.aggregate(bv.forecast(draws, 5), "Y", history=draws, units={"gdp": "log100"})
+    >>> [str(year) for year in years["time"].values]
+    ['2009', '2010']
     """
     return convert(x, history, units, how, freq=periods.frequency(freq))

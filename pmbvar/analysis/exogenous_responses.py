@@ -22,10 +22,11 @@ def multipliers(
     cumulative: Names | bool = False,
     group: str | None = None,
 ) -> xr.DataArray:
-    """Return the responses to a rise of 1 in an exogenous regressor, for one period.
+    r"""Return the responses to a rise of 1 in an exogenous regressor, for one period.
 
-    They are D_h = A_1 D_(h-1) + ... + A_p D_(h-p), with D_0 the regressor's coefficients, and need
-    no identification.
+    They need no identification. With :math:`D_0` the regressor's coefficients, they are
+
+    .. math:: D_h = A_1 D_{h-1} + \dots + A_p D_{h-p}.
 
     Parameters
     ----------
@@ -44,6 +45,14 @@ def multipliers(
     Returns
     -------
     DataArray (chain, draw, horizon, response, shock), with the regressors' names along `shock`
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()
+    >>> var = bv.VAR(data[["gdp", "prices"]], lags=2, exog=data[["rate"]])
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.multipliers(draws, 8).shape
+    (2, 50, 9, 2, 1)
     """
     periods = checks.integer("horizon", horizon, 0) + 1
     fitted = Fitted.read(draws, group, "multipliers")

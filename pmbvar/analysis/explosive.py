@@ -20,7 +20,20 @@ _BUDGET = 2e9
 
 
 class ExplosiveWarning(UserWarning):
-    """Draws with a root outside the unit circle dominate a result, or make it meaningless."""
+    r"""Draws with a root outside the unit circle dominate a result, or make it meaningless.
+
+    A draw is explosive if its companion matrix :math:`A` has an eigenvalue with :math:`\lvert
+    \lambda \rvert > 1`. Drawing with ``stable=True`` leaves such draws out.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> with warnings.catch_warnings(action="error", category=bv.ExplosiveWarning):
+    ...     draws = bv.Minnesota().posterior(var).sample(50, stable=True, random_seed=1)
+    ...     bv.irf(draws, 200).sizes["horizon"]
+    201
+    """
 
 
 @blas.single_thread()

@@ -38,7 +38,9 @@ def forecast(
     random_seed: Seed = None,
     group: str | None = None,
 ) -> xr.DataArray:
-    """Simulate y_(T+h) = A_1 y_(T+h-1) + ... + A_p y_(T+h-p) + C z_(T+h) + u_(T+h) for each draw.
+    r"""Simulate the series forward from the end of the data, once for each draw.
+
+    .. math:: y_{T+h} = A_1 y_{T+h-1} + \dots + A_p y_{T+h-p} + C z_{T+h} + u_{T+h}
 
     Parameters
     ----------
@@ -74,6 +76,19 @@ def forecast(
     -----
     ExplosiveWarning
         With the share of explosive draws, when they distort the forecast.
+
+    References
+    ----------
+    - Doan, Litterman and Sims (1984), Econometric Reviews.
+    - Antolín-Díaz, Petrella and Rubio-Ramírez (2021), Journal of Monetary Economics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> paths = bv.forecast(draws, 4, conditions={"rate": [0.5, 0.5]}, random_seed=1)
+    >>> paths.sel(series="rate").mean(["chain", "draw"]).values[:2].tolist()
+    [0.5, 0.5]
     """
     steps = checks.integer("steps", steps, 1)
     rng = checks.generator(random_seed)

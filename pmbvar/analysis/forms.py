@@ -11,12 +11,21 @@ from pmbvar.core.linalg import solve_lower
 
 
 def recursive_form(draws: compat.Draws, *, group: str | None = None) -> xr.Dataset:
-    """Return J^-1 y_t = G' x_t + e_t, where Sigma = J Delta J' and e_t ~ N(0, Delta).
+    r"""Return the VAR as a recursive system, with uncorrelated errors.
+
+    .. math:: J^{-1} y_t = G' x_t + e_t, \qquad e_t \sim N(0, \Delta), \qquad \Sigma = J \Delta J'
 
     Returns
     -------
     Dataset by chain and draw. `J` is unit lower triangular. Entry (i, j) of `J_inverse` is
     minus the coefficient on series j in equation i. `Delta` is the diagonal, and `G` = B J^-1'.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.recursive_form(draws)["J"].values[0, 0, 0].tolist()
+    [1.0, 0.0, 0.0]
     """
     fitted = Fitted.read(draws, group, "recursive_form")
     series, factor = list(fitted.var.series), cholesky(fitted.Sigma)
@@ -34,12 +43,21 @@ def recursive_form(draws: compat.Draws, *, group: str | None = None) -> xr.Datas
 
 
 def companion_form(draws: compat.Draws, *, group: str | None = None) -> xr.Dataset:
-    """Return s_t = A s_(t-1) + F e_t + other terms, for the state s_t = (y_t, ..., y_(t-p+1)).
+    r"""Return the VAR as one of first order, in the state :math:`s_t = (y_t, \dots, y_{t-p+1})`.
+
+    .. math:: s_t = A s_{t-1} + F e_t + \text{other terms}
 
     Returns
     -------
     Dataset by chain and draw of `A`, `F` (the impact matrix over zeros) and `largest_root`, the
     largest modulus of A's eigenvalues. A draw is stable if that is below 1.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.companion_form(draws)["A"].shape
+    (2, 50, 6, 6)
     """
     fitted = Fitted.read(draws, group, "companion_form")
     var, (impact, shocks) = fitted.var, impact_of(fitted)
@@ -55,7 +73,19 @@ def companion_form(draws: compat.Draws, *, group: str | None = None) -> xr.Datas
 
 
 def unconditional_mean(draws: compat.Draws, *, group: str | None = None) -> xr.DataArray:
-    """Return (I - A_1 - ... - A_p)^-1 const, as (chain, draw, series), for stable draws."""
+    r"""Return the mean to which each stable draw reverts, as (chain, draw, series).
+
+    With :math:`c` the constant, it is
+
+    .. math:: \mu = (I - A_1 - \dots - A_p)^{-1} c.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["unemp", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, stable=True, random_seed=1)
+    >>> bv.unconditional_mean(draws).dims
+    ('chain', 'draw', 'series')
+    """
     fitted = Fitted.read(draws, group, "unconditional_mean")
     var, B = fitted.var, fitted.B
     if var.trend or var.exog is not None:

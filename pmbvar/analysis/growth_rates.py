@@ -20,16 +20,17 @@ def growth(
     how: Any = "mean",
     periods_per_year: int | None = None,
 ) -> Any:
-    """Turn levels or logs into growth rates in percent, draw by draw.
+    r"""Turn levels or logs into growth rates in percent, draw by draw.
 
-    With Y the level and m periods in a year, the kinds are
+    With :math:`Y` the level and :math:`m` periods in a year, the kinds are
 
-    ==============  ==========================================================
-    period          100 (Y_t / Y_(t-1) - 1)
-    annualized      100 ((Y_t / Y_(t-1))^m - 1)
-    yoy             100 (Y_t / Y_(t-m) - 1), on a year earlier
-    annual_average  the percent change in the year's average of Y, by year
-    ==============  ==========================================================
+    .. math::
+
+        \text{period:} \quad & 100 \, (Y_t / Y_{t-1} - 1) \\
+        \text{annualized:} \quad & 100 \, ((Y_t / Y_{t-1})^m - 1) \\
+        \text{yoy:} \quad & 100 \, (Y_t / Y_{t-m} - 1)
+
+    and "annual_average", which is the percent change in the year's average of :math:`Y`, by year.
 
     Parameters
     ----------
@@ -58,7 +59,9 @@ def growth(
 
     Examples
     --------
-    ``growth(forecast(draws, 8), draws, units={"gdp": "log100"}, kind="annualized")``
+    >>> gdp = bv.datasets.us_macro()["gdp"]
+    >>> bv.growth(gdp, units="log100", kind="annualized").iloc[-3:].round(1).tolist()
+    [-6.4, -0.7, 2.8]
     """
     kind = checks.choice("kind", kind, KINDS)
     freq = None if freq is None else periods.frequency(freq)

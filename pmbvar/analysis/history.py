@@ -87,7 +87,11 @@ class _History:
 def structural_shocks(
     draws: compat.Draws, *, standardize: bool = False, group: str | None = None
 ) -> xr.DataArray:
-    """Return e_t = impact^-1 u_t at every date after the initial values.
+    r"""Return the shocks at every date after the initial values.
+
+    With :math:`\Theta_0` the impact matrix and :math:`u_t` the errors,
+
+    .. math:: e_t = \Theta_0^{-1} u_t.
 
     They are in standard deviations of an ordinary period, even at dates that the VAR rescales or
     leaves out.
@@ -104,6 +108,13 @@ def structural_shocks(
     Returns
     -------
     DataArray (chain, draw, time, shock)
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.structural_shocks(draws).shape
+    (2, 50, 201, 3)
     """
     fitted = Fitted.read(draws, group, "structural_shocks")
     history = _History(fitted, None)
@@ -133,7 +144,11 @@ def historical_decomposition(
     exog: Names | bool = False,
     group: str | None = None,
 ) -> xr.DataArray:
-    """Split the data: y_t = baseline_t + sum over shocks j and s <= t of Theta_(t-s)[:, j] e_sj.
+    r"""Split the data into a baseline and the contribution of each shock.
+
+    With :math:`\Theta_{h,j}` the responses to shock :math:`j` at horizon :math:`h`,
+
+    .. math:: y_t = \text{baseline}_t + \sum_j \sum_{s \le t} \Theta_{t-s,j} \, e_{j,s}.
 
     The baseline is the path without shocks: what the initial values, the constant, the trend and
     the exogenous regressors imply.
@@ -158,6 +173,14 @@ def historical_decomposition(
     DataArray (chain, draw, time, series, component)
         The components are the shocks and "baseline". Between them come "other shocks", if only some
         are identified, and those of `exog`. They sum to the data in every draw.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> parts = bv.historical_decomposition(draws, start="2007Q1")
+    >>> parts["component"].values.tolist()
+    ['gdp', 'prices', 'rate', 'baseline']
     """
     fitted = Fitted.read(draws, group, "historical_decomposition")
     history = _History(fitted, start)

@@ -8,10 +8,22 @@ from pmbvar.core import compat
 
 
 def imputed(draws: compat.Draws) -> xr.DataArray:
-    """Return the data as (chain, draw, time, series), each draw with its own missing values.
+    r"""Return the data as (chain, draw, time, series), each draw with its own missing values.
+
+    Each is a draw from
+
+    .. math:: p(Y_\text{missing} \mid Y_\text{observed}, B, \Sigma).
 
     An aggregated series has its unobserved value at every date, such as monthly GDP.
     `summarize` and `plot_forecast` take the result.
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["gdp", "prices", "rate"]].copy()
+    >>> data.loc["2009Q3", "gdp"] = np.nan
+    >>> draws = bv.Minnesota().posterior(bv.VAR(data, lags=2)).sample(50, random_seed=1)
+    >>> bool(bv.imputed(draws).notnull().all())
+    True
     """
     fitted = Fitted.read(draws, None, "imputed")
     var = fitted.var

@@ -34,11 +34,14 @@ def news(
     exog: Any = None,
     random_seed: Seed = None,
 ) -> xr.Dataset:
-    """Split the move of a nowcast between two vintages into the effect of each release.
+    r"""Split the move of a nowcast between two vintages into the effect of each release.
 
     For each draw of the parameters, which stay as they are,
 
-        new - old = sum of revisions + sum of weight * (actual - expected),
+    .. math::
+
+        \text{new} - \text{old} = \sum \text{revisions}
+        + \sum_j \text{weight}_j \, (\text{actual}_j - \text{expected}_j),
 
     where `old` and `new` are the target's expected values. Revised values are taken in first, and
     the releases are then expected from the revised data (Banbura and Modugno 2014).
@@ -67,9 +70,17 @@ def news(
         `old` and `new`; `revisions` by series; and `actual`, `expected`, `weight` and `impact` by
         `release`, which is labelled like "2019-11 ip" and can be grouped by `release_series`.
 
+    References
+    ----------
+    - Bańbura and Modugno (2014), Journal of Applied Econometrics.
+
     Examples
     --------
-    ``news(draws, october, november, "gdp", "2019Q4", change=True).mean(["chain", "draw"])``
+    >>> data = bv.datasets.us_monthly().loc["2000":"2019-11", ["ip", "emp"]]
+    >>> old, new = data.iloc[:-1], data
+    >>> estimate = bv.Minnesota().posterior(bv.VAR(old, lags=2)).mode()
+    >>> bv.news(estimate, old, new, "ip", "2019-12")["release"].values.tolist()
+    ['2019-11 ip', '2019-11 emp']
     """
     fitted, rng = Fitted.read(draws, None, "news"), checks.generator(random_seed)
     var = fitted.var

@@ -31,10 +31,21 @@ def irf_bands(
     date: Any = None,
     group: str | None = None,
 ) -> xr.Dataset:
-    """Return ``summarize(irf(draws, horizon, ...), prob, kind=kind)``, a few shocks at a time.
+    r"""Return ``summarize(irf(draws, horizon, ...), prob, kind=kind)``, a few shocks at a time.
+
+    The equal-tailed band of probability :math:`\alpha` runs between two quantiles of a response:
+
+    .. math:: [Q_{(1-\alpha)/2}(\Theta_h), \; Q_{(1+\alpha)/2}(\Theta_h)].
 
     The quantiles are exact, since every draw of a response is there when it is summarised. The
     arguments are those of `irf` and `summarize`, and `plot_irf` takes the result.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.irf_bands(draws, 8)["lower"].dims
+    ('prob', 'horizon', 'response', 'shock')
     """
     respond = partial(
         irf,

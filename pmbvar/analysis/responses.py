@@ -36,7 +36,11 @@ def irf(
     date: Any = None,
     group: str | None = None,
 ) -> xr.DataArray:
-    """Return the responses Theta_h = A_1 Theta_(h-1) + ... + A_p Theta_(h-p), Theta_0 = impact.
+    r"""Return the impulse responses of each draw.
+
+    With :math:`\Theta_0` the impact matrix, and zeros before it,
+
+    .. math:: \Theta_h = A_1 \Theta_{h-1} + \dots + A_p \Theta_{h-p}.
 
     Parameters
     ----------
@@ -70,6 +74,18 @@ def irf(
     -----
     ExplosiveWarning
         With the share of explosive draws, when they distort the responses.
+
+    References
+    ----------
+    - Pesaran and Shin (1998), Economics Letters.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> responses = bv.irf(draws, 8, shocks="rate", unit=0.25)
+    >>> responses.sel(horizon=0, shock="rate").mean(["chain", "draw"]).values.tolist()
+    [0.0, 0.0, 0.25]
     """
     horizon = checks.integer("horizon", horizon, 0)
     fitted = Fitted.read(draws, group, "irf")
@@ -116,10 +132,13 @@ def fevd(
     date: Any = None,
     group: str | None = None,
 ) -> xr.DataArray:
-    """Return each shock's share of the h-step forecast error variance, for h = 1 to `horizon`.
+    r"""Return each shock's share of the h-step forecast error variance, for h = 1 to `horizon`.
 
-    The share of shock j in series i is the sum of Theta_s[i, j]^2 over s < h, divided by the
-    variance of the forecast error. The other arguments are those of `irf`.
+    With :math:`\Theta_s` the responses, the share of shock :math:`j` in series :math:`i` is
+
+    .. math:: \frac{\sum_{s<h} \Theta_{s,ij}^2}{\mathrm{Var}_t(y_{i,t+h})}.
+
+    The arguments that are not listed here are those of `irf`.
 
     Parameters
     ----------
@@ -133,6 +152,19 @@ def fevd(
     Returns
     -------
     DataArray (chain, draw, horizon, response, shock), which sums to 1 if all are identified
+
+    References
+    ----------
+    - Pesaran and Shin (1998), Economics Letters.
+    - Diebold and Yilmaz (2012), International Journal of Forecasting.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> shares = bv.fevd(draws, 8).sel(response="gdp", horizon=1)
+    >>> shares.mean(["chain", "draw"]).values.round(2).tolist()
+    [1.0, 0.0, 0.0]
     """
     horizon = checks.integer("horizon", horizon, 1)
     fitted = Fitted.read(draws, group, "fevd")

@@ -8,11 +8,22 @@ from pmbvar.core.dynamics import is_stable
 
 
 def stable_only(draws: compat.Draws, *, group: str | None = None) -> compat.Draws:
-    """Return the draws whose roots all lie inside the unit circle.
+    r"""Return the draws whose roots all lie inside the unit circle.
 
-    They come from the posterior under the same prior cut off at stability. This does for NUTS what
+    With :math:`\rho(B)` the largest modulus of the companion matrix's eigenvalues, their density is
+
+    .. math:: p(B, \Sigma \mid Y, \text{stable}) \propto p(B, \Sigma \mid Y) \, 1\{\rho(B) < 1\}.
+
+    That is the posterior under the same prior cut off at stability. This does for NUTS what
     ``stable=True`` does for the other samplers. Every chain is cut to the length of the shortest,
     and the share of stable draws is ``result.posterior.attrs["acceptance_rate"]``.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bool((bv.companion_form(bv.stable_only(draws))["largest_root"] < 1).all())
+    True
     """
     fitted = Fitted.read(draws, group, "stable_only")
     stable = is_stable(fitted.var.lag_matrices(fitted.B)).reshape(fitted.shape)

@@ -15,10 +15,13 @@ _ROUNDING = 1e-10
 def structural_equation(
     draws: compat.Draws, shock: str, series: str | None = None, *, group: str | None = None
 ) -> xr.Dataset:
-    """Return the coefficients of one shock's equation, such as a policy rule.
+    r"""Return the coefficients of one shock's equation, such as a policy rule.
 
-    With a = Sigma^-1 impact[:, shock], the shock's column of A0, it is a'y_t = a'B'x_t + e_t.
-    In a VECM, y_t stands for the changes.
+    With :math:`\theta` the shock's impact, its column of :math:`A_0` is :math:`a`, and
+
+    .. math:: a' y_t = a' B' x_t + e_t, \qquad a = \Sigma^{-1} \theta.
+
+    In a VECM, :math:`y_t` stands for the changes.
 
     Parameters
     ----------
@@ -34,6 +37,17 @@ def structural_equation(
     -------
     Dataset of `current` (chain, draw, series), `lagged` (chain, draw, regressor) and `scale`
         Solved for a series these are ratios, with heavy tails, so report their quantiles.
+
+    References
+    ----------
+    - Arias, Caldara and Rubio-Ramírez (2019), Journal of Monetary Economics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> sorted(bv.structural_equation(draws, "rate", "rate").data_vars)
+    ['current', 'lagged', 'scale']
     """
     fitted = Fitted.read(draws, group, "structural_equation")
     (impact, shocks), names = impact_of(fitted), list(fitted.var.series)

@@ -14,7 +14,11 @@ from pmbvar.core.chunks import for_chunks
 def summarize(
     x: xr.DataArray, prob: float | Sequence[float] = (0.68, 0.9), *, kind: str = "eti"
 ) -> xr.Dataset:
-    """Summarise draws, element by element.
+    r"""Summarise draws, element by element.
+
+    The equal-tailed band of probability :math:`\alpha` runs between two quantiles of the draws:
+
+    .. math:: [Q_{(1-\alpha)/2}, \; Q_{(1+\alpha)/2}].
 
     Parameters
     ----------
@@ -28,6 +32,13 @@ def summarize(
     Returns
     -------
     Dataset of `mean` and `median`, and of `lower` and `upper` with a further dimension `prob`
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> list(bv.summarize(draws.posterior["B"], prob=0.9).data_vars)
+    ['mean', 'median', 'lower', 'upper']
     """
     words = captions.carried(x)
     x = compat.unstacked(x) if isinstance(x, xr.DataArray) else x

@@ -21,7 +21,15 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 class Draws(Protocol):
-    """What `pm.sample` returns: an InferenceData with ArviZ 0, and a DataTree with ArviZ 1."""
+    """What `pm.sample` returns: an InferenceData with ArviZ 0, and a DataTree with ArviZ 1.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> draws.posterior["B"].dims
+    ('chain', 'draw', 'regressor', 'equation')
+    """
 
     attrs: Any
 

@@ -28,7 +28,14 @@ _WHITEN = (
 
 
 def diagnose(draws: compat.Draws, *, var_names: str | Sequence[str] | None = None) -> Report:
-    """Report ArviZ's R-hat and effective sample sizes, with any divergences and tree depths.
+    r"""Report ArviZ's R-hat and effective sample sizes, with any divergences and tree depths.
+
+    For :math:`N` draws with autocorrelations :math:`\rho_l`, whose variance is :math:`W` within
+    chains and :math:`V` overall,
+
+    .. math:: \hat R = \sqrt{V / W}, \qquad \text{ESS} = \frac{N}{1 + 2 \sum_{l \ge 1} \rho_l}.
+
+    ArviZ computes both after splitting the chains, and normalising the draws by rank.
 
     The limits are those of Vehtari and others (2021): R-hat at most 1.01, and a bulk and a tail
     effective sample size of at least 400. Among many elements chance alone takes some R-hat above
@@ -45,6 +52,17 @@ def diagnose(draws: compat.Draws, *, var_names: str | Sequence[str] | None = Non
     -------
     A report with `.passed`, `.problems`, and a `.table` that has a row for each element. Elements
     that a restriction fixes are left out, and a variable has at most its 2,000 slowest.
+
+    References
+    ----------
+    - Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(500, random_seed=1)
+    >>> bv.diagnose(draws, var_names="Sigma").passed
+    True
     """
     groups = compat.groups_of(draws)
     posterior = _posterior(groups, var_names)

@@ -64,7 +64,12 @@ class Hyperprior(ABC):
 
 @dataclass(frozen=True)
 class Gamma(Hyperprior):
-    """A gamma hyperprior, stated by its mode and standard deviation, and cut off at `bounds`.
+    r"""A gamma hyperprior, stated by its mode and standard deviation, and cut off at `bounds`.
+
+    With shape :math:`k` and scale :math:`s`, the mode is :math:`(k - 1) s`, the standard deviation
+    is :math:`s \sqrt{k}`, and
+
+    .. math:: p(x) \propto x^{k-1} e^{-x/s}.
 
     Parameters
     ----------
@@ -72,6 +77,16 @@ class Gamma(Hyperprior):
         Of the distribution before it is cut off.
     bounds : (float, float), optional
         By default `Hierarchical` sets wide ones to suit the hyperparameter.
+
+    References
+    ----------
+    - Giannone, Lenza and Primiceri (2015), Review of Economics and Statistics.
+
+    Examples
+    --------
+    >>> law = bv.Gamma(mode=0.2, sd=0.4)
+    >>> print(f"{law.shape:.2f} {law.scale:.2f}")
+    1.64 0.31
     """
 
     mode: float
@@ -119,7 +134,9 @@ class Gamma(Hyperprior):
 
 @dataclass(frozen=True)
 class InverseGamma(Hyperprior):
-    """An inverse-gamma hyperprior, x^-(shape + 1) exp(-scale / x), cut off at `bounds`.
+    r"""An inverse-gamma hyperprior with shape :math:`a` and scale :math:`b`, cut off at `bounds`.
+
+    .. math:: p(x) \propto x^{-(a+1)} e^{-b/x}
 
     Giannone, Lenza and Primiceri (2015) give residual variances a shape and a scale of 0.0004. The
     scale is in the units of the variance, and theirs suits series in 4 x log.
@@ -129,6 +146,16 @@ class InverseGamma(Hyperprior):
     shape, scale : float
     bounds : (float, float), optional
         By default `Hierarchical` sets them for each series.
+
+    References
+    ----------
+    - Giannone, Lenza and Primiceri (2015), Review of Economics and Statistics.
+
+    Examples
+    --------
+    >>> law = bv.InverseGamma(shape=0.0004, scale=0.0004)
+    >>> bv.Hierarchical(bv.Minnesota(), residual_variance=law).residual_variance.shape
+    0.0004
     """
 
     shape: float

@@ -16,7 +16,11 @@ from pmbvar.data import frames
 
 
 class LinearModel(Described):
-    """Y = XB + U, where row t of U is N(0, volatility_t^2 Sigma). Instances never change.
+    r"""What `VAR`, `VECM` and `Regression` have in common. Instances never change.
+
+    With :math:`s_t` the `volatility`, and :math:`u_t` row :math:`t` of :math:`U`,
+
+    .. math:: Y = X B + U, \qquad u_t \sim N(0, s_t^2 \Sigma).
 
     Attributes
     ----------
@@ -27,6 +31,12 @@ class LinearModel(Described):
     volatility : (T,) array, all ones unless given
     index, values : the dates and the numbers of `data`, initial rows included
     error_scales : the volatility at every date after the initial rows, infinite where excluded
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> isinstance(var, bv.LinearModel), var.Y.shape, var.X.shape
+    (True, (201, 3), (201, 7))
     """
 
     Y: Array

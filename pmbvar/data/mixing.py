@@ -29,7 +29,11 @@ def join_frequencies(*tables: Any) -> pd.DataFrame:
 
     Examples
     --------
-    ``VAR(join_frequencies(monthly, quarterly), 6, aggregated={"gdp": "mean"})``
+    >>> data = bv.datasets.us_monthly()
+    >>> quarterly = bv.datasets.us_macro()["inv"]
+    >>> joined = bv.join_frequencies(data.loc[:"2009-09", "ip"], quarterly)
+    >>> joined["inv"].iloc[:3].notna().tolist()
+    [False, False, True]
     """
     if len(tables) < 2:
         raise TypeError(

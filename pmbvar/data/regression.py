@@ -14,7 +14,9 @@ from pmbvar.data.linear import LinearModel
 
 
 class Regression(LinearModel):
-    """Y = XB + U, with independent N(0, Sigma) rows in U.
+    r"""A multivariate regression, whose rows of errors :math:`u_t` are independent.
+
+    .. math:: Y = X B + U, \qquad u_t \sim N(0, \Sigma)
 
     Use it with `WeakNIW`, `NIW` or `Recursive`. It has no dynamics, so no responses or forecasts.
 
@@ -23,6 +25,13 @@ class Regression(LinearModel):
     Y : table or array, (T, n)
     X : table or array, (T, k)
         No constant is added. Where both tables have an index, it must be the same.
+
+    Examples
+    --------
+    >>> changes = bv.datasets.us_macro().diff().dropna().assign(const=1.0)
+    >>> okun = bv.Regression(changes[["unemp"]], changes[["const", "gdp"]])
+    >>> bv.WeakNIW().posterior(okun).mean()["B"].values.round(2).tolist()
+    [[0.23], [-0.27]]
     """
 
     @blas.single_thread()

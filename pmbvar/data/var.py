@@ -275,9 +275,11 @@ class Autoregression(LinearModel):
 
 
 class VAR(Autoregression):
-    """y_t = A_1 y_(t-1) + ... + A_p y_(t-p) + C z_t + u_t, with u_t ~ N(0, Sigma).
+    r"""A vector autoregression: the data, the lags and the other regressors.
 
-    Stacked over dates this is Y = XB + U, with regressors labelled and ordered
+    .. math:: y_t = A_1 y_{t-1} + \dots + A_p y_{t-p} + C z_t + u_t, \qquad u_t \sim N(0, \Sigma)
+
+    Stacked over dates this is :math:`Y = X B + U`, with regressors labelled and ordered
     ``L1.gdp, L1.prices, ..., Lp.rate, const, trend, <exog>``.
 
     Parameters
@@ -305,6 +307,12 @@ class VAR(Autoregression):
         For plots, as in ``labels={"gdp": "Real GDP"}, units={"gdp": "100 x log"}``. Responses are
         then in percent, and those of a series in "percent" in percentage points. For other units
         give a pair, for a level and a change: ``("index", "index points")``.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "rate"]], lags=2)
+    >>> var.regressors
+    ('L1.gdp', 'L1.rate', 'L2.gdp', 'L2.rate', 'const')
     """
 
     def by_series(self, values: PerSeries, *, default: float | None = None) -> Array:

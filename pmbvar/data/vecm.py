@@ -11,15 +11,23 @@ from pmbvar.data.var import Autoregression
 
 
 class VECM(Autoregression):
-    """dy_t = Pi y_(t-1) + G_1 dy_(t-1) + ... + G_(p-1) dy_(t-p+1) + C z_t + u_t, with d a change.
+    r"""A VAR in error-correction form.
 
-    The rank of Pi is not restricted, so this is the VAR(p) in other coordinates. The regressors
-    are the levels ``L1.gdp, ...``, the changes ``LD1.gdp, ...``, and the other terms. A prior that
-    is stated for a VAR, such as Minnesota, is the one that the VAR in levels implies. Responses
-    and forecasts come out in levels.
+    .. math:: \Delta y_t = \Pi y_{t-1} + \sum_{l=1}^{p-1} G_l \Delta y_{t-l} + C z_t + u_t
+
+    Pi may have any rank, so this is the VAR(p) in other coordinates. The regressors are the levels
+    ``L1.gdp, ...``, the changes ``LD1.gdp, ...``, and the other terms. A prior that is stated for a
+    VAR, such as Minnesota, is the one that the VAR in levels implies. Responses and forecasts come
+    out in levels.
 
     It takes the arguments of `VAR`: `data` is in levels, and `lags` is p, one more than the
     number of lagged changes.
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["gdp", "cons"]]
+    >>> bv.VECM(data, lags=2).regressors
+    ('L1.gdp', 'L1.cons', 'LD1.gdp', 'LD1.cons', 'const')
     """
 
     def _lag_labels(self) -> list[str]:

@@ -24,7 +24,11 @@ SCHEMES = {"Cholesky": Cholesky(), "SquareRoot": SquareRoot()}
 
 
 def bvar_density(data: Any, max_lags: int, **options: Any) -> Densities:
-    """Return the log marginal data density for 1 to `max_lags` lags, on one sample.
+    r"""Return the log marginal data density for 1 to `max_lags` lags, on one sample.
+
+    Under the `Sims` prior, the density is
+
+    .. math:: p(Y) = \int p(Y \mid B, \Sigma) \, p(B, \Sigma) \, dB \, d\Sigma.
 
     Parameters
     ----------
@@ -38,6 +42,12 @@ def bvar_density(data: Any, max_lags: int, **options: Any) -> Densities:
     Returns
     -------
     A Series by lags. Its `prior[lags]` and `posterior[lags]` hold df, S, PhiHat and XXi.
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["unemp", "rate"]]
+    >>> bv.dynare.bvar_density(data, 2, first_obs=3).round(1).tolist()
+    [-328.5, -273.9]
     """
     max_lags, settings = checks.integer("max_lags", max_lags, 1), Options.of(options)
     frame = settings.load(data)
@@ -67,6 +77,13 @@ def bvar_forecast(data: Any, lags: int, *, random_seed: Seed = None, **options: 
     Returns
     -------
     `no_shock`, `with_shocks`, their simulations, `rmse` and `explosive_draws`, with a `plot()`
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["unemp", "rate"]]
+    >>> result = bv.dynare.bvar_forecast(data, 2, first_obs=3, forecast=4, bvar_replic=100)
+    >>> len(result.plot().axes)
+    2
     """
     settings, rng = Options.of(options), checks.generator(random_seed)
     if settings.forecast is None:
@@ -100,6 +117,12 @@ def bvar_irf(
     Returns
     -------
     `irf`, its simulations `sims` and `explosive_draws`, with a `plot()`
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["unemp", "rate"]]
+    >>> bv.dynare.bvar_irf(data, 2, first_obs=3, irf=8, bvar_replic=100).sims.shape
+    (1, 100, 8, 2, 2)
     """
     spellings = {name.lower(): name for name in SCHEMES}
     identification = spellings.get(str(identification).lower(), identification)

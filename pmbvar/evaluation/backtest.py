@@ -37,10 +37,19 @@ def backtest(
     random_seed: Seed = None,
     progressbar: bool | None = None,
 ) -> xr.Dataset:
-    """Refit at each origin on the data up to it, forecast, and score against what came after.
+    r"""Refit at each origin on the data up to it, forecast, and score against what came after.
 
     Whatever a prior takes from the data, such as residual variances and hyperparameters, is
     recomputed at each origin. The models "random walk" and "AR" are added as benchmarks.
+
+    For outcomes :math:`y` and independent draws :math:`x` and :math:`x'` of their forecast, whose
+    density is :math:`f`, and with means taken over the origins, the scores are
+
+    .. math::
+
+        \text{RMSE} &= \sqrt{\mathrm{mean} \, (y - E x)^2} \\
+        \text{CRPS} &= \mathrm{mean} \, (E |x - y| - E |x - x'| / 2) \\
+        \text{log score} &= \mathrm{mean} \, \log f(y)
 
     Parameters
     ----------
@@ -83,6 +92,13 @@ def backtest(
         better), and `coverage` for each `prob`, over the `count` outcomes that are known. By
         origin too: `mean`, `median`, `lower`, `upper`, `pit`, `crps_by_origin`,
         `log_score_by_origin` and `actual`.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> result = bv.backtest(var, {"mine": bv.Minnesota()}, start="2008Q1", steps=2, draws=100)
+    >>> result["model"].values.tolist(), result["rmse"].dims
+    (['mine', 'random walk', 'AR'], ('model', 'horizon', 'series'))
     """
     var, priors = require_autoregression(var, "backtest"), _named(prior)
     steps, probs = checks.integer("steps", steps, 1), probabilities(prob)

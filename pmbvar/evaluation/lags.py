@@ -30,7 +30,11 @@ class _Options(TypedDict, total=False):
 def compare_lags(
     data: Any, prior: Prior, max_lags: int, **options: Unpack[_Options]
 ) -> pd.DataFrame:
-    """Compare VARs with 1 to `max_lags` lags, all explaining the same observations.
+    r"""Compare VARs with 1 to `max_lags` lags, all explaining the same observations.
+
+    Under equal prior odds, the probability of :math:`p` lags is
+
+    .. math:: P(p \mid Y) = \frac{p(Y \mid p)}{\sum_q p(Y \mid q)}.
 
     Marginal likelihoods of different samples cannot be compared, so every model's sample starts
     after the first `max_lags` rows. The data may have a ragged end. The prior's settings then come
@@ -47,6 +51,12 @@ def compare_lags(
     Returns
     -------
     DataFrame by lags of `log_marginal_likelihood`, and `probability` under equal prior odds
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["gdp", "prices", "rate"]]
+    >>> bv.compare_lags(data, bv.Minnesota(), 4)["probability"].round(2).tolist()
+    [0.0, 0.0, 0.0, 1.0]
     """
     max_lags = checks.integer("max_lags", max_lags, 1)
     require_prior(prior)

@@ -15,7 +15,11 @@ from pmbvar.exact.system import System
 
 
 class NIWPosterior(ClosedForm):
-    """Sigma | Y ~ IW(scale, df) and B | Sigma, Y ~ MN(location, precision^-1, Sigma).
+    r"""A normal-inverse-Wishart posterior.
+
+    With `location` :math:`M`, `precision` :math:`P`, `scale` :math:`S` and `df` :math:`\nu`,
+
+    .. math:: \Sigma \mid Y \sim IW(S, \nu), \qquad B \mid \Sigma, Y \sim MN(M, P^{-1}, \Sigma).
 
     Conjugate priors return one. Build one from formulas of your own to draw from it, or to
     put it to `validate` and `check_density`.
@@ -31,6 +35,19 @@ class NIWPosterior(ClosedForm):
         The data. They give the draws their labels, and responses and forecasts need them.
     log_marginal_likelihood : float, optional
         Your value of log p(Y), for `check_density` to check too.
+
+    References
+    ----------
+    - Kadiyala and Karlsson (1997), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> B = np.linalg.lstsq(var.X, var.Y)[0]
+    >>> U = var.Y - var.X @ B
+    >>> mine = bv.NIWPosterior(B, var.X.T @ var.X, U.T @ U, len(U) - len(B), var=var)
+    >>> mine.mean()["Sigma"].values.diagonal().round(2).tolist()
+    [0.66, 0.35, 0.77]
     """
 
     _title = "Normal-inverse-Wishart posterior"

@@ -38,6 +38,14 @@ def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
     ----------
     draws : the result of a sampler or of `identify`, or a posterior's mean or mode
     path : str or Path
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.save(draws, "draws.nc")
+    >>> bv.load("draws.nc").posterior["B"].equals(draws.posterior["B"])
+    True
     """
     groups = compat.groups_of(container.as_draws(draws))
     restore(groups)
@@ -66,7 +74,15 @@ def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> compat.Draws:
-    """Read what `save` wrote, into the type that the installed `pm.sample` returns."""
+    """Read what `save` wrote, into the type that the installed `pm.sample` returns.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> bv.save(bv.Minnesota().posterior(var).sample(50, chains=2), "fit.nc")
+    >>> bv.forecast(bv.load("fit.nc"), 4).shape
+    (2, 50, 4, 3)
+    """
     path = Path(path).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the name and the folder.")

@@ -32,7 +32,11 @@ def identify(
     random_seed: Seed = None,
     group: str | None = None,
 ) -> compat.Draws:
-    """Return a copy of `draws` that also holds `impact` (chain, draw, equation, shock).
+    r"""Return a copy of `draws` that also holds `impact` (chain, draw, equation, shock).
+
+    The impact matrix :math:`\Theta_0` turns the shocks into the errors. If all are identified,
+
+    .. math:: u_t = \Theta_0 e_t, \qquad e_t \sim N(0, I), \qquad \Theta_0 \Theta_0' = \Sigma.
 
     `irf`, `fevd`, `structural_shocks` and `historical_decomposition` then all use that matrix.
 
@@ -48,6 +52,13 @@ def identify(
         For a scheme that draws random numbers, as SignRestrictions does for its rotations.
     group : str, optional
         By default the posterior, or the prior if there is no posterior.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.identify(draws, bv.Cholesky()).posterior["impact"].dims
+    ('chain', 'draw', 'equation', 'shock')
     """
     if not isinstance(scheme, Scheme):
         raise TypeError(f"scheme must be a scheme such as Cholesky() or LongRun(), not {scheme!r}.")

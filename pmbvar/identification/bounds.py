@@ -32,7 +32,14 @@ def identified_set(
     prob: float | Sequence[float] = 0.68,
     group: str | None = None,
 ) -> xr.Dataset:
-    """Return the least and the greatest response that any admissible rotation gives.
+    r"""Return the least and the greatest response that any admissible rotation gives.
+
+    With :math:`r_h` a series' responses to the Cholesky shocks, and :math:`\mathcal{Q}` the unit
+    vectors that meet the restrictions, a draw's bounds are
+
+    .. math::
+
+        \min_{q \in \mathcal{Q}} r_h' q \quad \text{and} \quad \max_{q \in \mathcal{Q}} r_h' q.
 
     These are the robust bounds of Giacomini and Kitagawa (2021), for a shock of one standard
     deviation. Each draw in which some rotation fits counts once, however few rotations do.
@@ -54,6 +61,19 @@ def identified_set(
         bounds. `robust_lower` and `robust_upper`, by `prob` too, are the shortest interval that
         holds that share of the sets. `nonempty_share` is the probability that some rotation fits.
         `lower` and `upper` are each draw's bounds, which are NaN where `nonempty` is False.
+
+    References
+    ----------
+    - Giacomini and Kitagawa (2021), Econometrica.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> scheme = bv.SignRestrictions({"policy": {"rate": "+", "prices": "-"}})
+    >>> bounds = bv.identified_set(bv.Minnesota().posterior(var).mean(), scheme, 0)
+    >>> gdp = bounds.sel(response="gdp").squeeze()
+    >>> print(f"{float(gdp['mean_lower']):.2f} to {float(gdp['mean_upper']):.2f}")
+    -0.78 to 0.80
     """
     if not isinstance(scheme, SignRestrictions):
         raise TypeError(f"scheme must be a SignRestrictions(...), not {scheme!r}.")

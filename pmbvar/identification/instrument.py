@@ -24,13 +24,16 @@ _FEW_EVENTS = 10
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Instrument(Scheme):
-    """The shock that an instrument m is correlated with, if it is uncorrelated with the others.
+    r"""The shock that an instrument m is correlated with, if it is uncorrelated with the others.
 
-    Its impact is c / sqrt(c' Sigma^-1 c) with c = Cov(u, m), as in Mertens and Ravn (2013) and
-    Gertler and Karadi (2015). Each draw takes c from its own residuals, under fresh random weights
-    on the dates (the Bayesian bootstrap), so that the bands include the uncertainty in c. A mean or
-    mode gets equal weights, which is two-stage least squares. The instrument does not inform B or
-    Sigma; for that, see `Proxy`.
+    Its impact is
+
+    .. math:: \theta = \frac{c}{\sqrt{c' \Sigma^{-1} c}}, \qquad c = \mathrm{Cov}(u_t, m_t).
+
+    Each draw takes c from its own residuals, under fresh random weights on the dates (the Bayesian
+    bootstrap), so that the bands include the uncertainty in c. A mean or mode gets equal weights,
+    which is two-stage least squares. The instrument does not inform B or Sigma; for that, see
+    `Proxy`.
 
     The draws gain the attributes `first_stage_F`, `robust_F`, `first_stage_R2` and
     `instrument_dates`, and a warning is raised if either F is below 10.
@@ -44,6 +47,22 @@ class Instrument(Scheme):
         A name for the shock.
     series : str
         The series that the shock raises on impact, and whose residual the first stage explains.
+
+    References
+    ----------
+    - Mertens and Ravn (2013), American Economic Review.
+    - Gertler and Karadi (2015), American Economic Journal: Macroeconomics.
+    - Rubin (1981), Annals of Statistics.
+
+    Examples
+    --------
+    The change in the rate stands in for a measured surprise here. It is not a valid instrument.
+
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> scheme = bv.Instrument(var.data["rate"].diff(), shock="policy", series="rate")
+    >>> bv.irf(bv.identify(draws, scheme, random_seed=1), 8)["shock"].values.tolist()
+    ['policy']
     """
 
     instrument: Any

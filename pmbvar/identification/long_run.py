@@ -15,7 +15,11 @@ from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 @dataclass(frozen=True)
 class LongRun(Scheme):
-    """(I - A_1 - ... - A_p)^-1 impact is lower triangular, as in Blanchard and Quah (1989).
+    r"""Shocks that are ordered by their effects in the long run.
+
+    The impact matrix :math:`\Theta_0` makes this matrix lower triangular:
+
+    .. math:: (I - A_1 - \dots - A_p)^{-1} \Theta_0.
 
     That matrix sums the responses over all horizons. So for a series entered as a growth rate, the
     shocks after it in the order have no lasting effect on its level. Each shock is signed to raise
@@ -27,6 +31,19 @@ class LongRun(Scheme):
         Every series, by default in the order of the data.
     shocks : list of str, optional
         Names for the shocks in that order, by default those of the series.
+
+    References
+    ----------
+    - Blanchard and Quah (1989), American Economic Review.
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()
+    >>> var = bv.VAR(data[["gdp"]].diff().join(data["unemp"]).dropna(), lags=4)
+    >>> estimate = bv.identify(bv.WeakNIW().posterior(var).mean(), bv.LongRun())
+    >>> level = bv.irf(estimate, 200, responses="gdp", cumulative=True).sel(horizon=200)
+    >>> abs(level).values.ravel().round(2).tolist()
+    [0.62, 0.0]
     """
 
     order: Sequence[str] | None = None

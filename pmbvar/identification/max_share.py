@@ -22,11 +22,15 @@ _MIXED = 0.1
 
 @dataclass(frozen=True)
 class MaxShare(Scheme):
-    """The one shock that explains the largest share of a series' variance.
+    r"""The one shock that explains the largest share of a series' variance.
 
-    With r_s the series' responses to the Cholesky shocks L at horizon s, its h-step forecast error
-    variance is the trace of V_h = r_0'r_0 + ... + r_(h-1)'r_(h-1). The shock L q explains q'V_h q,
-    so q is the leading eigenvector of V_h. Over a band, V integrates the spectrum instead.
+    With :math:`r_s` the row of the series' responses to the Cholesky shocks :math:`L` at horizon
+    :math:`s`, the shock's impact is :math:`L q`, where :math:`q` solves
+
+    .. math:: \max_{q'q = 1} q' V_h q, \qquad V_h = \sum_{s<h} r_s' r_s.
+
+    So :math:`q` is the leading eigenvector of :math:`V_h`, whose trace is the variance of the
+    h-step forecast error. Over a band, :math:`V` integrates the spectrum instead.
 
     The draws gain `max_share`, the share that is reached, and `max_share_gap`, by how much it
     exceeds that of the best shock uncorrelated with this one.
@@ -54,6 +58,20 @@ class MaxShare(Scheme):
         The horizon, as `irf` counts it, at which the shock raises the target in every draw. By
         default it is where the response is most clearly nonzero, which the attribute
         `sign_horizon` records.
+
+    References
+    ----------
+    - Uhlig (2004), Journal of the European Economic Association.
+    - Barsky and Sims (2011), Journal of Monetary Economics.
+    - Angeletos, Collard and Dellas (2020), American Economic Review.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> estimate = bv.Minnesota().posterior(var).mean()
+    >>> main = bv.identify(estimate, bv.MaxShare("gdp", horizons=20))
+    >>> round(main.posterior["max_share"].item(), 2)
+    0.92
     """
 
     series: str

@@ -25,13 +25,31 @@ def _checked_date(date: Any) -> Any:
 
 @dataclass(frozen=True)
 class ShockSign:
-    """The sign of a shock at a date, or at every date of a span.
+    r"""The sign of a shock at a date, or at every date of a span.
+
+    For shock :math:`j` at date :math:`t`, "+" says that
+
+    .. math:: e_{j,t} > 0, \qquad e_t = \Theta_0^{-1} u_t.
 
     Parameters
     ----------
     shock : str
     date : a date, a longer period such as "2008", or a slice or a pair (first, last)
     sign : {"+", "-"}
+
+    References
+    ----------
+    - Antolín-Díaz and Rubio-Ramírez (2018), American Economic Review.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> volcker = bv.ShockSign("policy", "1979Q4", "+")
+    >>> scheme = bv.SignRestrictions({"policy": {"rate": "+"}}, narrative=[volcker])
+    >>> shocks = bv.structural_shocks(bv.identify(draws, scheme, random_seed=1))
+    >>> bool((shocks.sel(shock="policy", time="1979Q4") > 0).all())
+    True
     """
 
     shock: str
@@ -47,10 +65,12 @@ class ShockSign:
 
 @dataclass(frozen=True)
 class Contribution:
-    """A shock did the most to move a series away from its forecast, at a date or over a span.
+    r"""A shock did the most to move a series away from its forecast, at a date or over a span.
 
-    Over t to t + h, shock j contributes the sum over l of Theta_l[series, j] e_(j, t+h-l) to the
-    series at t + h. Contributions are compared by absolute size.
+    Contributions are compared by absolute size. From :math:`t` to :math:`t + h`, that of shock
+    :math:`j` to series :math:`i` is
+
+    .. math:: \sum_{l=0}^{h} \Theta_{l,ij} \, e_{j,t+h-l}.
 
     Parameters
     ----------
@@ -58,6 +78,19 @@ class Contribution:
     date : a date, a longer period such as "2008", or a slice or a pair (first, last)
     kind : {"largest", "overwhelming"}
         Larger than each other shock's contribution, or than the sum of them all.
+
+    References
+    ----------
+    - Antolín-Díaz and Rubio-Ramírez (2018), American Economic Review.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> volcker = bv.Contribution("policy", "rate", "1980Q4", "largest")
+    >>> scheme = bv.SignRestrictions({"policy": {"rate": "+"}}, narrative=[volcker])
+    >>> bv.identify(draws, scheme, random_seed=1).posterior["shock"].values.tolist()
+    ['policy', 'unidentified 1', 'unidentified 2']
     """
 
     shock: str

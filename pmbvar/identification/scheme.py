@@ -17,13 +17,27 @@ from pmbvar.data.var import Autoregression
 
 
 class ReducedForm:
-    """The draws that a `Scheme` identifies, as arrays with all chains on the first axis.
+    r"""The draws that a `Scheme` identifies, as arrays with all chains on the first axis.
+
+    Each draw is the :math:`B` and :math:`\Sigma` of
+
+    .. math:: y_t = B' x_t + u_t, \qquad \mathrm{Var}(u_t) = \Sigma.
 
     Attributes
     ----------
     var : the data
     shape : the numbers of chains and of draws in each
     is_point : whether this is a single mean or mode, rather than draws
+
+    Examples
+    --------
+    >>> class Shapes(bv.Scheme):
+    ...     def identify(self, draws, rng):
+    ...         print(draws.B.shape, draws.Sigma.shape)
+    ...         return {"first": draws.cholesky()[..., 0]}
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> identified = bv.identify(bv.Minnesota().posterior(var).sample(50, chains=2), Shapes())
+    (100, 7, 3) (100, 3, 3)
     """
 
     def __init__(self, fitted: Fitted) -> None:
@@ -95,6 +109,15 @@ class Identified:
         Which draw each impact belongs to, counting through the original chains.
     attrs : facts to keep with the draws
     statistics : numbers (draws, shocks) to keep beside `impact`, by name
+
+    Examples
+    --------
+    >>> class Noted(bv.Scheme):
+    ...     def identify(self, draws, rng):
+    ...         return bv.Identified(draws.cholesky(), ["a", "b"], attrs={"note": "mine"})
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "rate"]], lags=2)
+    >>> bv.identify(bv.Minnesota().posterior(var).mean(), Noted()).posterior.attrs["note"]
+    'mine'
     """
 
     impact: Array
@@ -105,10 +128,22 @@ class Identified:
 
 
 class Scheme(ABC):
-    """A rule that identifies some or all of the shocks. `identify(draws, scheme)` applies it.
+    r"""A rule that identifies some or all of the shocks. `identify(draws, scheme)` applies it.
 
     To write one, subclass this and define `identify`. The shocks must be uncorrelated, with unit
-    variance. So each column of impact is L q, where L L' = Sigma and the q are orthonormal.
+    variance, so the impact matrix has the form
+
+    .. math:: \Theta_0 = L Q, \qquad L L' = \Sigma, \qquad Q' Q = I.
+
+    Examples
+    --------
+    >>> class Last(bv.Scheme):
+    ...     def identify(self, draws, rng):
+    ...         return {"policy": draws.cholesky()[..., -1]}
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> estimate = bv.identify(bv.Minnesota().posterior(var).mean(), Last())
+    >>> estimate.posterior["impact"].values.ravel().round(2).tolist()
+    [0.0, 0.0, 0.76]
     """
 
     @abstractmethod

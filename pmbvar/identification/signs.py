@@ -24,7 +24,11 @@ _FEWEST_DISTINCT = 100
 
 @dataclass(frozen=True, eq=False)
 class SignRestrictions(Scheme):
-    """impact = L Q, with L L' = Sigma and Q a uniform rotation, given that restrictions hold.
+    r"""Shocks that are known by signs, zeros and narratives.
+
+    The rotation :math:`Q` is uniform, given that the restrictions hold, and the impact matrix is
+
+    .. math:: \Theta_0 = L Q, \qquad L L' = \Sigma, \qquad Q' Q = I.
 
     Draws and rotations are accepted together, so `identify` returns a resample of the draws in
     which some repeat and some are gone. Zeros and narratives give each pair an importance weight,
@@ -68,6 +72,21 @@ class SignRestrictions(Scheme):
         How many to try, over all the draws, before giving up.
     progressbar : bool, optional
         By default a long search shows one in a terminal or a notebook.
+
+    References
+    ----------
+    - Uhlig (2005), Journal of Monetary Economics.
+    - Arias, Rubio-Ramírez and Waggoner (2018), Econometrica.
+    - Antolín-Díaz and Rubio-Ramírez (2018), American Economic Review.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> scheme = bv.SignRestrictions({"policy": {"rate": "+", "prices": "-"}}, horizons=range(2))
+    >>> responses = bv.irf(bv.identify(draws, scheme, random_seed=1), 1, shocks="policy")
+    >>> bool((responses.sel(response="prices") < 0).all())
+    True
     """
 
     signs: Mapping[str, Mapping[str, Any]]

@@ -9,7 +9,19 @@ from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 @dataclass(frozen=True)
 class SquareRoot(Scheme):
-    """The symmetric square root of Sigma. It depends on the units, but not on the order."""
+    r"""The symmetric square root of Sigma. It depends on the units, but not on the order.
+
+    With the eigenvalues of :math:`\Sigma` in :math:`\Lambda` and its eigenvectors in :math:`V`,
+
+    .. math:: \Theta_0 = V \Lambda^{1/2} V'.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "rate"]], lags=2)
+    >>> estimate = bv.identify(bv.Minnesota().posterior(var).mean(), bv.SquareRoot())
+    >>> estimate.posterior["impact"].values[0, 0].round(2).tolist()
+    [[0.81, 0.11], [0.11, 0.85]]
+    """
 
     def identify(self, draws: ReducedForm, rng: np.random.Generator) -> Identified:
         # With L = U S V' the root is L V U'. Unlike U S U', this keeps impact impact' = Sigma

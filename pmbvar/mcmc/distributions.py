@@ -21,10 +21,14 @@ from pmbvar.mcmc.transforms import AffineTransform, CoefficientTransform, Covari
 
 
 class InverseWishart:
-    """The inverse-Wishart distribution, parametrised as `scipy.stats.invwishart`.
+    r"""The inverse-Wishart distribution, parametrised as `scipy.stats.invwishart`.
 
-        p(Sigma) = |scale|^(df/2) |Sigma|^(-(df + n + 1)/2) exp(-tr(Sigma^-1 scale)/2)
-                   / (2^(df n/2) Gamma_n(df/2))
+    With `scale` :math:`S` and `df` :math:`\nu`, the density is
+
+    .. math::
+
+        p(\Sigma) = \frac{|S|^{\nu/2}}{2^{\nu n/2} \, \Gamma_n(\nu/2)} \,
+        |\Sigma|^{-(\nu+n+1)/2} \exp(-\mathrm{tr}(\Sigma^{-1} S) / 2).
 
     Use it as any PyMC distribution: ``InverseWishart("Sigma", df=5, scale=np.eye(3))`` in a
     model, or ``InverseWishart.dist(df=5, scale=np.eye(3))`` by itself.
@@ -35,6 +39,13 @@ class InverseWishart:
         Above n - 1, and not necessarily whole. The mean is scale / (df - n - 1).
     scale : (n, n) array or tensor
         Symmetric and positive definite.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     Sigma = bv.InverseWishart("Sigma", df=5, scale=np.eye(3))
+    >>> Sigma.type.shape
+    (3, 3)
     """
 
     def __new__(cls, name: str, df: Any, scale: Any, **kwargs: Any) -> TensorVariable:

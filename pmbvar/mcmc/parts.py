@@ -27,9 +27,12 @@ def base_model(var: LinearModel) -> pm.Model:
 
     Examples
     --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
     >>> with bv.base_model(var) as model:
     ...     B, Sigma = bv.Minnesota().add_parameters(var)
-    ...     pm.MvNormal("y", model["X"] @ B, Sigma, observed=model["Y"])
+    ...     y = pm.MvNormal("y", model["X"] @ B, Sigma, observed=model["Y"])
+    >>> model.coords["series"]
+    ('gdp', 'prices', 'rate')
     """
     with DataModel(require_model(var)) as model:
         add_data(container.data_variables(var))
@@ -43,7 +46,9 @@ def base_model(var: LinearModel) -> pm.Model:
 def add_likelihood(
     B: TensorVariable, Sigma: TensorVariable, *, volatility: Any = None
 ) -> TensorVariable | None:
-    """Add the observed variable y, whose rows are N(X B, Sigma), to the open `base_model`.
+    r"""Add the observed variable y to the open `base_model`.
+
+    .. math:: y_t \sim N(B' x_t, \Sigma)
 
     Missing values become the latent variable `missing`, and y then has the complete rows.
 
@@ -53,6 +58,15 @@ def add_likelihood(
     volatility : tensor by time, optional
         Positive scales s_t, which may be random, for errors N(0, s_t^2 Sigma). They multiply any
         that the VAR has. `forecast` then needs your errors, as `shocks`.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> with bv.base_model(var) as model:
+    ...     B, Sigma = bv.Minnesota().add_parameters(var)
+    ...     y = bv.add_likelihood(B, Sigma)
+    >>> [x.name for x in model.observed_RVs]
+    ['y']
     """
     model = open_model("add_likelihood")
     gappy = isinstance(model, DataModel) and "X" not in model.named_vars

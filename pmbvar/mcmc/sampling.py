@@ -47,7 +47,11 @@ def sample(
     random_seed: Seed = None,
     progressbar: bool | None = None,
 ) -> compat.Draws:
-    """Run NUTS on a PyMC model.
+    r"""Run NUTS on a PyMC model.
+
+    The chains draw from the posterior of the model's free variables :math:`\theta`,
+
+    .. math:: p(\theta \mid Y) \propto p(Y \mid \theta) \, p(\theta).
 
     It uses nutpie, with the short tuning that whitened models need. The model's own graph and
     gradient run on a routine that is compiled once for all models. Only a model with unusual
@@ -77,6 +81,13 @@ def sample(
         With the remedy, if there are divergences, trees of the maximum depth or chains that
         disagree. `diagnose` gives the full report. Also if a Deterministic cannot be computed in
         some draws, or if a step after sampling fails: the draws are returned all the same.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["unemp", "rate"]], lags=1)
+    >>> draws = bv.sample(bv.Minnesota().model(var), 500, chains=2, random_seed=1)
+    >>> draws.posterior["B"].shape
+    (2, 500, 3, 2)
     """
     require_pymc_model(model)
     rng, attrs = checks.recorded_generator(random_seed)

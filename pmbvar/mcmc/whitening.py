@@ -21,13 +21,14 @@ from pmbvar.posterior import Posterior, guess_of
 
 
 class Whitening:
-    """Transforms that let NUTS sample B and Sigma under a prior of your own.
+    r"""Transforms that let NUTS sample B and Sigma under a prior of your own.
 
-        B = B_hat + R^-1 Z C'    and    Sigma = (C A)(C A)',
+    .. math:: B = \hat B + R^{-1} Z C', \qquad \Sigma = (C A)(C A)'
 
-    where B_hat is the location of `posterior`, R'R its precision and C C' its scale / df. NUTS
-    then moves in Z and A. This is only a change of variables: a posterior that is far from your
-    model's costs speed, and cannot change the answer. `Whitening.from_data` needs no posterior.
+    Here :math:`\hat B` is the location of `posterior`, :math:`R'R` its precision and :math:`C C'`
+    its scale over its df. NUTS then moves in :math:`Z` and :math:`A`. This is only a change of
+    variables: a posterior that is far from your model's costs speed, and cannot change the answer.
+    `Whitening.from_data` needs no posterior.
 
     Parameters
     ----------
@@ -45,6 +46,15 @@ class Whitening:
     B_free, B_other
         From `from_data` with restrictions, in place of those: for two `pm.MatrixNormal`, the free
         coefficients of the first equation, (free, 1), and the other equations, (k, n - 1).
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> white, dims = bv.Whitening.from_data(var), ("regressor", "equation")
+    >>> with bv.base_model(var) as model:
+    ...     B = pm.Normal("B", 0, 10, dims=dims, default_transform=white.B)
+    >>> model.rvs_to_transforms[B] is white.B
+    True
     """
 
     B: CoefficientTransform

@@ -28,6 +28,14 @@ def plot_validation(
         elements of B and the three of Sigma whose distributions differ most.
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> exact = bv.Minnesota().posterior(var)
+    >>> figure = bv.plot_validation(exact.sample(200), exact, elements="B[L1.gdp, gdp]")
+    >>> figure.axes[0].get_title()
+    'B[L1.gdp, gdp]'
     """
     other = reference_of(exact)
     draws, reference, index, _ = paired(mcmc, other, None)

@@ -27,6 +27,14 @@ def plot_historical_decomposition(
     series : str or list of str, optional
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> parts = bv.historical_decomposition(draws, series="rate", start="2000Q1")
+    >>> bv.plot_historical_decomposition(parts).axes[0].get_ylabel()
+    'percentage points'
     """
     title = "shock or regressor" if EXOGENOUS in getattr(x, "attrs", ()) else "shock"
     words = captions.carried(x)

@@ -46,6 +46,14 @@ def plot_forecast(
         The bands, by default 68% and 90%.
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> figure = bv.plot_forecast(bv.forecast(draws, 8), history=var, series="rate")
+    >>> figure.axes[0].get_title(), figure.axes[0].get_ylabel()
+    ('Treasury bill rate', 'percent')
     """
     summaries = style.summaries(x, prob, ("time", "series"), "forecast")
     for label, summary in summaries.items():

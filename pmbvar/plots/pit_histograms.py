@@ -25,9 +25,12 @@ def plot_pit(
 ) -> Figure:
     """Plot histograms of the probability integral transform (PIT), a panel for each series.
 
-    The PIT is the forecast's distribution function at the outcome. It is uniform if the forecasts
-    are calibrated (Diebold, Gunther and Tay, 1998). A U shape means bands that are too narrow, a
-    hump bands that are too wide, and a slope a bias.
+    With :math:`F_{t,h}` the forecast's distribution function, the PIT of an outcome is
+
+    .. math:: z_{t,h} = F_{t,h}(y_{t+h}).
+
+    It is uniform if the forecasts are calibrated (Diebold, Gunther and Tay, 1998). A U shape means
+    bands that are too narrow, a hump bands that are too wide, and a slope a bias.
 
     Parameters
     ----------
@@ -44,6 +47,17 @@ def plot_pit(
         too narrow.
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    References
+    ----------
+    - Diebold, Gunther and Tay (1998), International Economic Review.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> result = bv.backtest(var, bv.Minnesota(), start="2007Q1", steps=1, draws=100)
+    >>> bv.plot_pit(result, series="gdp", bins=4).axes[0].get_xlabel()
+    'PIT of 10 outcomes, horizon 1 quarter'
     """
     if not isinstance(result, xr.Dataset) or "pit" not in result or "origin" not in result.dims:
         raise TypeError("Pass the result of backtest(...), with its origins.")

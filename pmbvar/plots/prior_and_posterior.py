@@ -26,6 +26,13 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
     draws : draws under a `Hierarchical` or `Pandemic` prior, from either sampler
     ax : Axes or array of Axes, optional
         One for each hyperparameter.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Hierarchical(bv.Minnesota()).posterior(var).sample(100, random_seed=1)
+    >>> [ax.get_title() for ax in bv.plot_hyperparameters(draws).axes]
+    ['tightness']
     """
     groups = compat.groups_of(draws)
     stored = groups["constant_data"].get(container.PRIOR) if "constant_data" in groups else None

@@ -38,6 +38,14 @@ def plot_irf(
     bounds : the result of `identified_set`, optional
         Draws its mean bounds and robust intervals over the panels of its shock. It must be
         cumulated as `x` is.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> figure = bv.plot_irf(bv.irf(draws, 20, shocks="rate", unit=0.25))
+    >>> [ax.get_ylabel() for ax in figure.axes]
+    ['percent', 'percent', 'percentage points']
     """
     summaries = style.summaries(x, prob, ("horizon", "response", "shock"), "irf")
     for label, summary in summaries.items():

@@ -34,6 +34,13 @@ def plot_backtest(
     series : str or list of str, optional
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> result = bv.backtest(var, bv.Minnesota(), start="2008Q1", steps=2, draws=100)
+    >>> bv.plot_backtest(result, series="rate").axes[0].get_ylabel()
+    'RMSE, percentage points'
     """
     score = checks.choice("score", score, list(_LABELS))
     if not isinstance(result, xr.Dataset) or score not in result:

@@ -28,6 +28,13 @@ def plot_fevd(x: xr.DataArray | xr.Dataset, *, responses: Names = None, ax: Any 
     responses : str or list of str, optional
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> bv.plot_fevd(bv.fevd(draws, 20), responses="gdp").axes[0].get_xlabel()
+    'horizon, quarters'
     """
     summary = style.summary(x, None, ("horizon", "response", "shock"), "fevd")
     shares = style.select(summary, "response", "responses", responses)["mean"]

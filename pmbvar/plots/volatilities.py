@@ -38,6 +38,14 @@ def plot_volatility(
         A log scale, on which 2020 does not flatten the other years.
     ax : Axes or array of Axes, optional
         One for each panel.
+
+    Examples
+    --------
+    >>> data = bv.datasets.us_macro()[["gdp", "rate"]]
+    >>> var = bv.VAR(data, lags=2, volatility={"1980Q2": 3.0})
+    >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
+    >>> [ax.get_title() for ax in bv.plot_volatility(draws).axes]
+    ['Real GDP', 'Treasury bill rate']
     """
     log, fitted = checks.flag("log", log), Fitted.read(draws, None, "plot_volatility")
     var = fitted.var

@@ -23,12 +23,23 @@ if TYPE_CHECKING:
 
 
 class Prior(Described):
-    """A prior on B and Sigma, with two routes to its posterior: its own, and a PyMC model.
+    r"""A prior on B and Sigma, with two routes to its posterior: its own, and a PyMC model.
+
+    Both routes lead to
+
+    .. math:: p(B, \Sigma \mid Y) \propto p(Y \mid B, \Sigma) \, p(B, \Sigma).
 
     To write one, subclass this and define `posterior`. Define `add_parameters` too, from the
     prior's definition and apart from `posterior`, and `validate` can check the one against the
     other. A subclass that is a dataclass prints its fields, and saves them with its draws. For a
     normal-inverse-Wishart prior, `ConjugatePrior` does all of this.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> prior = bv.Minnesota()
+    >>> isinstance(prior.posterior(var), bv.Posterior), isinstance(prior.model(var), pm.Model)
+    (True, True)
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]

@@ -99,10 +99,31 @@ def add_conjugacy(
 
 
 class ConjugatePrior(ConditionallyConjugate):
-    """A prior of the normal-inverse-Wishart family, defined by its `moments` alone.
+    r"""A prior of the normal-inverse-Wishart family, defined by its `moments` alone.
+
+    With location :math:`M_0`, precision :math:`P_0`, scale :math:`S_0` and df :math:`\nu_0`, the
+    posterior is of the same family, with
+
+    .. math::
+
+        P &= P_0 + X'X, \qquad M = P^{-1} (P_0 M_0 + X'Y), \qquad \nu = \nu_0 + T, \\
+        S &= S_0 + Y'Y + M_0' P_0 M_0 - M' P M.
 
     Subclass it to write such a prior. It then has a closed form and a PyMC model, takes missing
     data, and can be given to `Constrained`.
+
+    References
+    ----------
+    - Kadiyala and Karlsson (1997), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> class Ridge(bv.ConjugatePrior):
+    ...     def moments(self, var):
+    ...         return bv.NIW(0, np.ones(len(var.regressors)), np.ones(3), df=5)
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> float(Ridge().posterior(var).df)
+    206.0
     """
 
     @abstractmethod

@@ -25,7 +25,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Constrained(ConditionallyConjugate):
-    """`prior`, given that R b = c for the coefficients b of one equation, or of each of several.
+    """`prior`, given a linear restriction on one equation, or on each of several.
+
+    With :math:`b` the equation's coefficients, the restriction is
+
+    .. math:: R b = c.
 
     This is the constrained BVAR of Bouscasse and Hong (2026). A flat prior stays flat over the
     free coefficients. Otherwise the prior mean of b is first moved onto the restriction; b given
@@ -40,6 +44,18 @@ class Constrained(ConditionallyConjugate):
         With several equations a value, or a row of c, may have an entry for each.
     equation : str or list of str, optional
         The restricted equations, by default that of the first series.
+
+    References
+    ----------
+    - Bouscasse and Hong (2026), working paper.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_fiscal(), lags=1)
+    >>> prior = bv.Constrained(bv.WeakNIW(), {"L1.debt": 0.99}, equation="debt")
+    >>> B = prior.posterior(var).sample(50, random_seed=1).posterior["B"]
+    >>> np.unique(B.sel(regressor="L1.debt", equation="debt").round(6)).tolist()
+    [0.99]
     """
 
     prior: ConditionallyConjugate

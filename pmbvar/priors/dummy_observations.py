@@ -18,7 +18,9 @@ from pmbvar.priors.minnesota import MinnesotaSettings
 
 @dataclass(frozen=True, repr=False)
 class DummyObservations(MinnesotaSettings):
-    """Y* = X* B + U*: artificial rows, stacked on the data, whose likelihood is the prior.
+    """Artificial rows, stacked on the data, whose likelihood is the prior.
+
+    .. math:: Y^* = X^* B + U^*
 
     With the defaults it equals `Minnesota`, and it takes the same settings. `rows(var)` shows
     the artificial rows.
@@ -38,6 +40,19 @@ class DummyObservations(MinnesotaSettings):
         for cointegration. Smaller is tighter; 1 is usual.
     initial_mean : float, or one per series, optional
         The levels in those rows. By default the mean of the p initial values.
+
+    References
+    ----------
+    - Doan, Litterman and Sims (1984), Econometric Reviews.
+    - Sims (1993), in Business Cycles, Indicators, and Forecasting.
+    - Bańbura, Giannone and Reichlin (2010), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> prior = bv.DummyObservations(sum_of_coefficients=1, single_unit_root=1)
+    >>> round(prior.posterior(var).log_marginal_likelihood(), 1)
+    -715.0
     """
 
     _: KW_ONLY

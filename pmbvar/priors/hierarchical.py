@@ -34,10 +34,12 @@ _VARIANCE_RANGE = 100.0
 
 @dataclass(frozen=True, repr=False)
 class Hierarchical(ConditionallyConjugate):
-    """p(theta | Y) is proportional to p(Y | theta) p(theta): the data choose how much to shrink.
+    r"""A prior whose hyperparameters are estimated, so that the data choose how much to shrink.
 
-    This is the prior of Giannone, Lenza and Primiceri (2015). Given the hyperparameters theta it
-    is `prior`, so p(Y | theta) has a closed form.
+    .. math:: p(\theta \mid Y) \propto p(Y \mid \theta) \, p(\theta)
+
+    Given the hyperparameters :math:`\theta` it is `prior`, so :math:`p(Y \mid \theta)` has a closed
+    form.
 
     Parameters
     ----------
@@ -50,6 +52,17 @@ class Hierarchical(ConditionallyConjugate):
     residual_variance : InverseGamma or None
         The hyperprior of each series' residual variance. Unless it has bounds, each stays within
         a factor of 100 of its value in `prior`.
+
+    References
+    ----------
+    - Giannone, Lenza and Primiceri (2015), Review of Economics and Statistics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> prior = bv.Hierarchical(bv.Minnesota(), tightness=bv.Gamma(mode=0.2, sd=0.4))
+    >>> round(float(prior.posterior(var).mode()["tightness"]), 2)
+    0.23
     """
 
     prior: Minnesota | DummyObservations | Constrained

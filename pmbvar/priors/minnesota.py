@@ -72,14 +72,16 @@ class MinnesotaSettings(ConjugatePrior):
 
 @dataclass(frozen=True, repr=False)
 class Minnesota(MinnesotaSettings):
-    """Each series is a random walk, give or take, and distant lags matter least.
+    r"""Each series is a random walk, give or take, and distant lags matter least.
 
-    Given Sigma, the coefficient on lag l of series j in equation i is normal, with mean
-    own_lag_i if l = 1 and j = i, and otherwise 0, and with standard deviation
+    Given :math:`\Sigma`, the coefficient on lag :math:`l` of series :math:`j` in equation :math:`i`
+    is normal. Its mean is the `own_lag` of series :math:`i` if :math:`l = 1` and :math:`j = i`, and
+    otherwise 0. With `tightness` :math:`\lambda`, `decay` :math:`d` and `residual_variance`
+    :math:`\psi`,
 
-        tightness * sqrt(Sigma_ii / residual_variance_j) / l^decay.
+    .. math:: \mathrm{sd}(A_{l,ij} \mid \Sigma) = \frac{\lambda}{l^d} \sqrt{\Sigma_{ii} / \psi_j}.
 
-    Sigma is inverse-Wishart with mean diag(residual_variance).
+    :math:`\Sigma` is inverse-Wishart with mean :math:`\mathrm{diag}(\psi)`.
 
     Parameters
     ----------
@@ -95,6 +97,17 @@ class Minnesota(MinnesotaSettings):
         By default from an AR(p) with a constant for each series; "ar1" fits an AR(1).
     df : float, optional
         Of Sigma's prior, above n + 1. By default n + 2, the fewest whole df that give a mean.
+
+    References
+    ----------
+    - Litterman (1986), Journal of Business & Economic Statistics.
+    - Kadiyala and Karlsson (1997), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> round(bv.Minnesota(tightness=0.2).posterior(var).log_marginal_likelihood(), 1)
+    -741.3
     """
 
     def moments(self, var: LinearModel) -> Conjugate:

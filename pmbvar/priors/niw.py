@@ -11,7 +11,11 @@ from pmbvar.priors.conditional import ConjugatePrior
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NIW(ConjugatePrior):
-    """Sigma ~ IW(scale, df) and B | Sigma ~ MN(location, precision^-1, Sigma).
+    r"""A normal-inverse-Wishart prior, given by its four parameters.
+
+    With `location` :math:`M`, `precision` :math:`P`, `scale` :math:`S` and `df` :math:`\nu`,
+
+    .. math:: \Sigma \sim IW(S, \nu), \qquad B \mid \Sigma \sim MN(M, P^{-1}, \Sigma).
 
     Parameters
     ----------
@@ -25,6 +29,17 @@ class NIW(ConjugatePrior):
 
     A singular precision or scale, or df of at most n - 1, makes the prior improper. Tables with
     labels must have them in the data's order.
+
+    References
+    ----------
+    - Kadiyala and Karlsson (1997), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> prior = bv.NIW(location=np.eye(7, 3), precision=np.ones(7), scale=np.ones(3), df=5)
+    >>> float(prior.posterior(var).df), len(var.Y)
+    (206.0, 201)
     """
 
     location: Any

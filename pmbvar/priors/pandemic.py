@@ -39,12 +39,15 @@ _FEWEST_DF, _SUBSIDED = 10, 12
 
 @dataclass(frozen=True, repr=False)
 class Pandemic(Prior):
-    """`prior`, with errors N(0, s_t^2 Sigma) whose scale jumps at `start` and then dies away.
+    r"""`prior`, with errors whose scale jumps at `start` and then dies away.
 
-    This is the model of Lenza and Primiceri (2022). The scale s_t is 1 before `start`, then s0, s1
-    and s2, and 1 + (s2 - 1) decay^j in the j-th period after those. Each of the three has the
-    prior density s^-2 above 1, and the decay is beta with mode 0.8 and sd 0.2. Draws and `mode()`
-    hold them as `pandemic_scale` and `pandemic_decay`, and forecasts continue s_t.
+    .. math:: u_t \sim N(0, s_t^2 \Sigma)
+
+    The scale :math:`s_t` is 1 before `start`, then :math:`s_0`, :math:`s_1` and :math:`s_2`, and
+    :math:`1 + (s_2 - 1) \rho^j` in the j-th period after those. Each of the three has the prior
+    density :math:`s^{-2}` above 1, and the decay :math:`\rho` is beta with mode 0.8 and sd 0.2.
+    Draws and `mode()` hold them as `pandemic_scale` and `pandemic_decay`, and forecasts continue
+    the scale.
 
     Parameters
     ----------
@@ -53,6 +56,17 @@ class Pandemic(Prior):
     start : date
         The first date of large shocks: "2020-03" for monthly US data, and "2020Q1" for quarterly.
         Data that end before it know nothing of a pandemic, and are fitted with `prior` alone.
+
+    References
+    ----------
+    - Lenza and Primiceri (2022), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_monthly().loc["2000":"2022", ["ip", "unemp"]], lags=2)
+    >>> mode = bv.Pandemic(bv.Minnesota(), start="2020-03").posterior(var).mode()
+    >>> mode["pandemic_scale"].values.round().tolist()
+    [4.0, 35.0, 10.0]
     """
 
     prior: ConditionallyConjugate

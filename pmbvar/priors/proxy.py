@@ -28,15 +28,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Proxy(Prior):
-    """The joint posterior of a VAR and an instrument m that is correlated with one shock only.
+    r"""The joint posterior of a VAR and an instrument m that is correlated with one shock only.
 
-    With z = (m - instrument_mean) / instrument_sd, the model is
+    With :math:`z_t` the instrument less `instrument_mean`, over `instrument_sd`, the model is
 
-        z_t ~ N(mu, s^2),    y_t = G'x_t + delta z_t + e_t,    e_t ~ N(0, Omega),
+    .. math::
 
-    which is the likelihood of Caldara and Herbst (2019). G and Omega have `prior`. The others have
-    s^2 ~ IG(2, 2), mu ~ N(0, s^2) and delta ~ N(0, Omega), or a flat delta if `prior` is flat.
-    Where the VAR has no constant, or a restricted one, mu is zero.
+        z_t \sim N(\mu, s^2), \qquad y_t = G' x_t + \delta z_t + e_t, \qquad e_t \sim N(0, \Omega).
+
+    :math:`G` and :math:`\Omega` have `prior`. The others have :math:`s^2 \sim IG(2, 2)`,
+    :math:`\mu \sim N(0, s^2)` and :math:`\delta \sim N(0, \Omega)`, or a flat :math:`\delta` if
+    `prior` is flat. Where the VAR has no constant, or a restricted one, :math:`\mu` is zero.
 
     The draws hold B and Sigma = Omega + s^2 delta delta' of the ordinary VAR; `impact`, for one
     standard deviation of the shock, signed to go with a rise in m; and `reliability`, the squared
@@ -52,6 +54,20 @@ class Proxy(Prior):
         A name for the shock.
     instrument_mean, instrument_sd : float, optional
         By default those of m in the sample, so that its units do not matter.
+
+    References
+    ----------
+    - Caldara and Herbst (2019), American Economic Journal: Macroeconomics.
+
+    Examples
+    --------
+    The change in the rate stands in for a measured surprise here. It is not a valid instrument.
+
+    >>> data = bv.datasets.us_macro()
+    >>> prior = bv.Proxy(bv.Minnesota(), data["rate"].diff(), shock="policy")
+    >>> draws = prior.posterior(bv.VAR(data[["gdp", "prices"]], lags=2)).sample(50, chains=2)
+    >>> draws.posterior["impact"].shape
+    (2, 50, 2, 1)
     """
 
     prior: ConditionallyConjugate

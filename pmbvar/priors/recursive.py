@@ -66,12 +66,15 @@ class RecursivePrior(Prior):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Recursive(RecursivePrior):
-    """Series i is a regression on X and on the current values of the series before it.
+    r"""Series i is a regression on X and on the current values of the series before it.
 
-    With beta its k + i coefficients (counting i from 0) and zeta = 1 / sigma^2,
+    With :math:`\beta` its :math:`k + i` coefficients (counting :math:`i` from 0), `location`
+    :math:`m`, `precision` :math:`P` and :math:`\zeta = 1 / \sigma^2`,
 
-        beta | sigma^2 ~ N(location, sigma^2 precision^-1)
-        p(zeta) proportional to zeta^(c0/2) exp(-d0 zeta / 2).
+    .. math::
+
+        \beta \mid \sigma^2 \sim N(m, \sigma^2 P^{-1}), \qquad
+        p(\zeta) \propto \zeta^{c_0/2} e^{-d_0 \zeta / 2}.
 
     The posterior has `update(new_rows)`. `RecursiveMinnesota` is a ready-made proper choice.
 
@@ -86,6 +89,12 @@ class Recursive(RecursivePrior):
     diffuse : {"flat", "limit"}
         What zero precision means. "flat" is uniform in beta, which with the default c0 leaves a
         posterior shape of (T - k - i)/2. "limit" keeps the normal's sigma^-(k + i), and T/2.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> bv.Recursive().posterior(var).sample(50, chains=2).posterior["Sigma"].shape
+    (2, 50, 3, 3)
     """
 
     location: Any = None

@@ -16,12 +16,16 @@ from pmbvar.priors.recursive import RecursivePrior
 
 @dataclass(frozen=True, repr=False)
 class RecursiveMinnesota(RecursivePrior):
-    """The Minnesota prior, with one tightness for own lags and another for the rest.
+    r"""The Minnesota prior, with one tightness for own lags and another for the rest.
 
-    Series i, less its prior mean, is regressed on X and on the earlier series less theirs. Given
-    that regression's variance delta_i, the coefficient on lag l of series j has sd
+    Series :math:`i`, less its prior mean, is regressed on X and on the earlier series less theirs.
+    Given that regression's variance :math:`\delta_i`, the coefficient on lag :math:`l` of series
+    :math:`j` has the standard deviation
 
-        (tightness if j = i, else cross_tightness) * sqrt(delta_i / residual_variance_j) / l^decay.
+    .. math:: \frac{\lambda_{ij}}{l^d} \sqrt{\delta_i / \psi_j},
+
+    where :math:`\lambda_{ij}` is `tightness` if :math:`j = i` and otherwise `cross_tightness`,
+    :math:`d` is `decay` and :math:`\psi` is `residual_variance`.
 
     A conjugate prior cannot say this, since it gives every equation the same precision. With the
     two equal this is `Minnesota`; otherwise it depends on the order of the series.
@@ -30,6 +34,18 @@ class RecursiveMinnesota(RecursivePrior):
     ----------
     tightness, cross_tightness : float
     decay, own_lag, const_var, residual_variance, df : as for `Minnesota`
+
+    References
+    ----------
+    - Litterman (1986), Journal of Business & Economic Statistics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> for prior in bv.Minnesota(0.2), bv.RecursiveMinnesota(0.2, 0.2):
+    ...     print(round(prior.posterior(var).log_marginal_likelihood(), 1))
+    -741.3
+    -741.3
     """
 
     tightness: float = 0.2

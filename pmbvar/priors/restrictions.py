@@ -17,11 +17,19 @@ from pmbvar.data.var import require_autoregression
 
 @dataclass(frozen=True)
 class NoLagsOf:
-    """Block exogeneity: the restricted equations do not respond to any lag of `series`.
+    r"""Block exogeneity: the restricted equations do not respond to any lag of `series`.
+
+    For each restricted equation :math:`i`, and each :math:`j` in `series`,
+
+    .. math:: A_{l,ij} = 0, \qquad l = 1, \dots, p.
 
     Examples
     --------
-    >>> Constrained(Minnesota(), NoLagsOf("rate"), equation=["gdp", "prices"])
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> prior = bv.Constrained(bv.Minnesota(), bv.NoLagsOf("rate"), equation=["gdp", "prices"])
+    >>> B = prior.posterior(var).sample(50, random_seed=1).posterior["B"]
+    >>> np.allclose(B.sel(regressor=["L1.rate", "L2.rate"], equation="gdp"), 0)
+    True
     """
 
     series: str | Sequence[str]
@@ -39,7 +47,22 @@ class NoLagsOf:
 
 @dataclass(frozen=True)
 class AllZero:
-    """Every coefficient of the restricted equations is zero, as for an unforecastable surprise."""
+    """Every coefficient of the restricted equations is zero, as for an unforecastable surprise.
+
+    .. math:: y_{i,t} = u_{i,t}
+
+    References
+    ----------
+    - Jarociński and Karadi (2020), American Economic Journal: Macroeconomics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["rate", "gdp"]].diff().dropna(), lags=2)
+    >>> prior = bv.Constrained(bv.WeakNIW(), bv.AllZero(), equation="rate")
+    >>> B = prior.posterior(var).sample(50, random_seed=1).posterior["B"]
+    >>> np.allclose(B.sel(equation="rate"), 0)
+    True
+    """
 
     def regressors(self, var: LinearModel) -> Sequence[str]:
         return var.regressors

@@ -19,26 +19,42 @@ from pmbvar.priors.residual_variance import residual_variance
 
 @dataclass(frozen=True, repr=False)
 class Sims(ConjugatePrior):
-    """A diffuse prior, times the likelihood of dummy observations and of a training sample.
+    r"""A diffuse prior, times the likelihood of dummy observations and of a training sample.
 
-    With ybar the mean of the p initial rows, and sigma the standard deviation of the first
-    observation after the training sample and the p rows before it, the dummies are weighted so:
+    With :math:`Y^*` and :math:`X^*` those rows,
+
+    .. math:: p(B, \Sigma) \propto |\Sigma|^{-(n+1)/2} \, p(Y^* \mid X^*, B, \Sigma).
+
+    The weights of the dummies are given below. In them ybar is the mean of the p initial rows, and
+    sigma the standard deviation of the first observation after the training sample and the p rows
+    before it.
 
     Parameters
     ----------
     tau, decay : float
         tau * sigma * l^decay, on the random-walk belief at lag l. Larger is tighter.
     lambda_ : float
-        |lambda_| * ybar, on co-persistence. A negative value leaves the constant out of that
+        ``abs(lambda_)`` * ybar, on co-persistence. A negative value leaves the constant out of that
         row, and 0 drops it.
     mu : float
         mu * ybar, on own persistence. 0 drops those rows.
     omega : int
         How often the rows on Sigma, diag(sigma), are repeated.
     flat : bool
-        Start from a constant density, not from |Sigma|^(-(n + 1)/2).
+        Start from a constant density, not from :math:`|\Sigma|^{-(n+1)/2}`.
     train : int
         How many of the first observations go into the prior, and so out of the likelihood.
+
+    References
+    ----------
+    - Doan, Litterman and Sims (1984), Econometric Reviews.
+    - Sims (1993), in Business Cycles, Indicators, and Forecasting.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> round(bv.Sims(tau=3, decay=0.5).posterior(var).log_marginal_likelihood(), 1)
+    -713.0
     """
 
     tau: float = 3.0

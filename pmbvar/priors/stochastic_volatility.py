@@ -33,7 +33,14 @@ _DEFAULT = Hierarchical(DummyObservations(), sum_of_coefficients=_USUAL, single_
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StochasticVolatility(Prior):
-    """u_t = J e_t, where the log variance of each e_it is an autoregression. Use it to forecast.
+    r"""Errors whose variances drift over time. Use it to forecast.
+
+    The errors are :math:`u_t = J e_t`, and the log variance of each :math:`e_{i,t}` moves as
+
+    .. math::
+
+        h_{i,t} = \mu_i + \phi_i (h_{i,t-1} - \mu_i) + \sigma_i \eta_{i,t}, \qquad
+        \eta_{i,t} \sim N(0, 1).
 
     With no arguments it takes data in levels, 2020 included. It measures each series by a robust
     residual sd, has both long-run dummy priors, and estimates how hard to shrink a series' own
@@ -55,6 +62,19 @@ class StochasticVolatility(Prior):
         and Marcellino (2016). The order of the series then does not matter.
     tails : {"student", "normal"}
         Student-t tails take a lone outlier for what it is, and not for a rise in volatility.
+
+    References
+    ----------
+    - Cogley and Sargent (2005), Review of Economic Dynamics.
+    - Carriero, Clark and Marcellino (2016), Journal of Business & Economic Statistics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro().loc["1990":, ["gdp", "rate"]], lags=1)
+    >>> posterior = bv.StochasticVolatility().posterior(var)
+    >>> draws = posterior.sample(20, chains=1, tune=20, random_seed=1)  # too few to rely on
+    >>> draws.posterior["error_sd"].dims
+    ('chain', 'draw', 'time', 'series')
     """
 
     prior: Prior | None = None

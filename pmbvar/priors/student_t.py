@@ -23,7 +23,9 @@ _LARGEST_NU = 1e6
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StudentT(Prior):
-    """`prior`, with errors u_t ~ t(nu, 0, Sigma (nu - 2) / nu), whose covariance is Sigma.
+    r"""`prior`, with Student-t errors whose covariance is Sigma.
+
+    .. math:: u_t \sim t_\nu \left(0, \frac{\nu - 2}{\nu} \Sigma \right)
 
     A date with extreme errors then counts for less in the estimates (Geweke 1993), and forecasts
     allow for more such dates. The draws hold `nu`, whether it is estimated or given.
@@ -34,6 +36,18 @@ class StudentT(Prior):
     nu : float, optional
         The degrees of freedom, above 2. By default they are estimated, and the prior of nu - 2
         is gamma with mean 20 and standard deviation 14.
+
+    References
+    ----------
+    - Geweke (1993), Journal of Applied Econometrics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> posterior = bv.StudentT(bv.Minnesota(), nu=5).posterior(var)
+    >>> draws = posterior.sample(20, chains=1, tune=20, random_seed=1)  # too few to rely on
+    >>> float(draws.posterior["nu"].mean())
+    5.0
     """
 
     prior: ConditionallyConjugate

@@ -10,14 +10,28 @@ from pmbvar.priors.conditional import ConjugatePrior
 
 @dataclass(frozen=True, repr=False)
 class UniformIRF(ConjugatePrior):
-    """p(B, Sigma) proportional to |Sigma|^((np - q - 1)/2), with q terms beside the np lags.
+    r"""A prior that is flat over the structural impulse responses.
 
-    The power of |Sigma| is the Jacobian that makes the prior flat over the structural responses
-    at horizons 0 to p and the structural coefficients on the q other terms, when rotations are
-    uniform. With a constant alone it is the familiar (k - 3)/2.
+    With :math:`q` terms beside the :math:`n p` lags,
+
+    .. math:: p(B, \Sigma) \propto |\Sigma|^{(n p - q - 1)/2}.
+
+    That power is the Jacobian that makes the prior flat over the structural responses at horizons 0
+    to p and the structural coefficients on the q other terms, when rotations are uniform. With a
+    constant alone it is the familiar (k - 3)/2.
 
     The prior is improper, and costly in data: the posterior has T - k - (np - q - 1) - (n + 1)
     degrees of freedom, which must exceed n - 1.
+
+    References
+    ----------
+    - Arias, Rubio-Ramírez and Waggoner (2025), Econometrica.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> float(bv.UniformIRF().posterior(var).df), float(bv.WeakNIW().posterior(var).df)
+    (186.0, 194.0)
     """
 
     def moments(self, var: LinearModel) -> Conjugate:

@@ -10,7 +10,9 @@ from pmbvar.priors.conditional import ConjugatePrior
 
 @dataclass(frozen=True, repr=False)
 class WeakNIW(ConjugatePrior):
-    """p(B, Sigma) proportional to |Sigma|^(-(n + 1)/2): the posterior centres on least squares.
+    r"""A diffuse prior, whose posterior centres on least squares.
+
+    .. math:: p(B, \Sigma) \propto |\Sigma|^{-(n+1)/2}
 
     The prior is improper, so it has no marginal likelihood and no prior predictive.
 
@@ -19,7 +21,19 @@ class WeakNIW(ConjugatePrior):
     diffuse : {"flat", "limit"}
         Two priors go by this name. "flat" is the density above, and gives T - k posterior
         degrees of freedom. "limit" lets the precision, scale and df of a proper prior go to
-        zero, which leaves a further |Sigma|^(-k/2) and gives T, as in Uhlig (2005).
+        zero, which leaves a further :math:`|\Sigma|^{-k/2}` and gives T, as in Uhlig (2005).
+
+    References
+    ----------
+    - Kadiyala and Karlsson (1997), Journal of Applied Econometrics.
+    - Uhlig (2005), Journal of Monetary Economics.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> B = bv.WeakNIW().posterior(var).mean()["B"]
+    >>> np.allclose(B, np.linalg.lstsq(var.X, var.Y)[0])
+    True
     """
 
     diffuse: str = "flat"

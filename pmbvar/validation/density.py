@@ -53,7 +53,9 @@ def check_density(
     tolerance: float | None = None,
     random_seed: checks.Seed = 0,
 ) -> Report:
-    """Check Bayes' rule: log p(B, Sigma) + log p(Y | B, Sigma) - log p(B, Sigma | Y) = log p(Y).
+    r"""Check a PyMC model against a closed form by Bayes' rule, without sampling.
+
+    .. math:: \log p(B, \Sigma) + \log p(Y \mid B, \Sigma) - \log p(B, \Sigma \mid Y) = \log p(Y)
 
     The model gives the first two terms and `exact` the third. The difference must not change as
     B moves with Sigma held still, nor as Sigma moves with B at its mode. Under a proper prior it
@@ -75,6 +77,12 @@ def check_density(
     Returns
     -------
     A report with `.passed`, `.problems`, and a `.table` that has a row for each block.
+
+    Examples
+    --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
+    >>> bv.check_density(bv.Minnesota().model(var), bv.Minnesota().posterior(var)).passed
+    True
     """
     from pmbvar.mcmc.interpreter import NaturalModel
 

@@ -34,12 +34,19 @@ def validate(
     false_alarm: float = 0.001,
     random_seed: Seed = None,
 ) -> Report:
-    """Test whether MCMC draws come from a closed-form posterior, or agree with your sampler.
+    r"""Test whether MCMC draws come from a closed-form posterior, or agree with your sampler.
 
     Each element of B and Sigma is compared in its mean, its spread (the mean distance from the
     exact median) and its two tails (the shares beyond the exact 5% and 95% quantiles). Each
     difference is divided by its Monte Carlo standard error, from ArviZ. The run must also have
     no divergences, chains that agree, and enough effective draws to judge by.
+
+    So each statistic :math:`g` is judged by
+
+    .. math::
+
+        z = \frac{\bar g_\text{MCMC} - \bar g_\text{exact}}
+        {\sqrt{\text{se}_\text{MCMC}^2 + \text{se}_\text{exact}^2}}.
 
     Against a `Formula` or a constrained posterior, B given Sigma is compared too, and under a
     restriction so is each factor of the constrained posterior.
@@ -58,6 +65,15 @@ def validate(
     Returns
     -------
     A report with `.passed`, `.problems`, and a `.table` that has a row for each element.
+
+    Examples
+    --------
+    The draws of one prior pass against its own posterior, and fail against another's.
+
+    >>> var = bv.VAR(bv.datasets.us_macro()[["unemp", "rate"]], lags=2)
+    >>> draws = bv.Minnesota(0.2).posterior(var).sample(500, random_seed=1)
+    >>> [bv.validate(draws, bv.Minnesota(x).posterior(var)).passed for x in (0.2, 0.05)]
+    [True, False]
     """
     false_alarm = checks.probability("false_alarm", false_alarm)
     other = reference_of(exact)

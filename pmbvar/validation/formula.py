@@ -18,7 +18,11 @@ from pmbvar.data.linear import LinearModel
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Formula(Described):
-    """Your own posterior, of any family, to put to `check_density`, `validate` or both.
+    r"""Your own posterior, of any family, to put to `check_density`, `validate` or both.
+
+    The density that it states, or draws from, should be
+
+    .. math:: p(B, \Sigma \mid Y) \propto p(Y \mid B, \Sigma) \, p(B, \Sigma).
 
     Parameters
     ----------
@@ -39,11 +43,13 @@ class Formula(Described):
 
     Examples
     --------
+    >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
     >>> def logpdf(B, Sigma):  # under Jeffreys's prior
     ...     U, power = var.Y - var.X @ B, len(var.Y) + len(Sigma) + 1
     ...     squares = np.trace(np.linalg.solve(Sigma, U.T @ U))
     ...     return -(power * np.linalg.slogdet(Sigma)[1] + squares) / 2
-    >>> bv.check_density(bv.WeakNIW().model(var), bv.Formula(var, logpdf=logpdf))
+    >>> bv.check_density(bv.WeakNIW().model(var), bv.Formula(var, logpdf=logpdf)).passed
+    True
     """
 
     var: LinearModel
