@@ -63,7 +63,7 @@ def _of_model(var: Autoregression, part: int) -> Captions:
 
 def attach(result: Result, captions: Captions, name: str = "median") -> Result:
     """Put `captions` on an array, or on the variable `name` of a Dataset, in place."""
-    array = result if isinstance(result, xr.DataArray) else result[name]
+    array: xr.DataArray = result if isinstance(result, xr.DataArray) else result[name]
     if captions != Captions():
         array.variable.encoding[_KEY] = captions, *_first_draw(array)
     return result
