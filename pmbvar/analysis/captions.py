@@ -97,5 +97,5 @@ def shared(several: Iterable[Captions]) -> Captions:
         {k: x for k, x in first.labels.items() if all(o.labels.get(k) == x for o in others)},
         {k: x for k, x in first.units.items() if all(o.units.get(k) == x for o in others)},
         first.period * all(o.period == first.period for o in others),
-        "" if "" in sizes else first.shock if len(sizes) == 1 else "not the same in each result",
+        "" if "" in sizes else first.shock if len(sizes) == 1 else "not one size in all results",
     )
