@@ -1,14 +1,25 @@
 """Forecasts and data by quarter or by year."""
 
-from typing import Any
+from typing import Any, overload
+
+import pandas as pd
+import xarray as xr
 
 from pmbvar.analysis.conversion import convert
 from pmbvar.data import periods
 
 
+@overload
+def aggregate(
+    x: xr.DataArray, freq: str, *, history: Any = ..., units: Any = ..., how: Any = ...
+) -> xr.DataArray: ...
+@overload
+def aggregate(
+    x: Any, freq: str, *, history: Any = ..., units: Any = ..., how: Any = ...
+) -> Any: ...
 def aggregate(
     x: Any, freq: str, *, history: Any = None, units: Any = None, how: Any = "mean"
-) -> Any:
+) -> xr.DataArray | pd.DataFrame | pd.Series:
     r"""Average or sum over longer periods, draw by draw. Each series keeps its units.
 
     Only whole periods are returned, so one that the forecast ends in the middle of is left out. A

@@ -1,6 +1,9 @@
 """Growth rates, as statistical agencies publish them."""
 
-from typing import Any
+from typing import Any, overload
+
+import pandas as pd
+import xarray as xr
 
 from pmbvar.analysis.conversion import convert
 from pmbvar.core import checks
@@ -9,6 +12,30 @@ from pmbvar.data import periods
 KINDS = ("period", "annualized", "yoy", "annual_average")
 
 
+@overload
+def growth(
+    x: xr.DataArray,
+    history: Any = ...,
+    *,
+    units: Any = ...,
+    kind: str = ...,
+    compound: bool = ...,
+    freq: str | None = ...,
+    how: Any = ...,
+    periods_per_year: int | None = ...,
+) -> xr.DataArray: ...
+@overload
+def growth(
+    x: Any,
+    history: Any = ...,
+    *,
+    units: Any = ...,
+    kind: str = ...,
+    compound: bool = ...,
+    freq: str | None = ...,
+    how: Any = ...,
+    periods_per_year: int | None = ...,
+) -> Any: ...
 def growth(
     x: Any,
     history: Any = None,
@@ -19,7 +46,7 @@ def growth(
     freq: str | None = None,
     how: Any = "mean",
     periods_per_year: int | None = None,
-) -> Any:
+) -> xr.DataArray | pd.DataFrame | pd.Series:
     r"""Turn levels or logs into growth rates in percent, draw by draw.
 
     With :math:`Y` the level and :math:`m` periods in a year, the kinds are

@@ -56,10 +56,10 @@ def benchmark(
         if own := rules.get(label):
             dates = dates[own_periods.last_rows(var, label, dates)]
             series = _by_period(series, dates, own.length)
-        forecasts = np.array(_forecast(series, walk, count, rng))[..., 0]
+        forecasts = np.array(_forecast(series, walk, count, rng)[:2])[..., 0]
         dates = dates[len(dates) - forecasts.shape[-1] :]
         result[:, :, dates[dates >= first] - first, j] = forecasts[..., dates >= first]
-    return Predictive(*result)
+    return Predictive(result[0], result[1])
 
 
 def _by_period(series: _Series, ends: Array, length: int) -> _Series:
@@ -70,9 +70,7 @@ def _by_period(series: _Series, ends: Array, length: int) -> _Series:
     return _Series(series.name, series.y[inside], lags, scales, series.terms[ends])
 
 
-def _forecast(
-    series: _Series, walk: bool, count: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+def _forecast(series: _Series, walk: bool, count: int, rng: np.random.Generator) -> Predictive:
     """Regress y_t - y_(t-1) on `terms` for a random walk, and else y_t on them and its lags."""
     name, y, initial, scales, terms = series
     p = 1 if walk else initial
@@ -106,5 +104,5 @@ def _forecast(
     end = p + np.flatnonzero(np.isfinite(sliding_window_view(y, p)).all(axis=1))[-1]
     lags = np.ones((count, 1, 1)) if walk else lags.mT
     if end == len(terms):  # no period of the series ends within the horizon
-        return np.empty((count, 0, 1)), np.empty((count, 0, 1))
+        return Predictive(np.empty((count, 0, 1)), np.empty((count, 0, 1)))
     return Predictive.of(lags, factor, y[end - p : end, None], terms[end:] @ others)
