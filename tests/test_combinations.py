@@ -34,13 +34,13 @@ PRIORS = {
     ),
     "Constrained of Hierarchical": bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED),
 }
-KINDS = ["complete", "ragged", "exogenous", "rescaled", "everything"]
+KINDS = ["complete", "ragged", "exogenous", "rescaled", "everything", "aggregated"]
 # The cells that refuse, with the words of the refusal. docs/limits.md lists them.
 REFUSED = {
     (prior, kind): "Recursive priors need complete data"
     for prior in ("Recursive", "RecursiveMinnesota")
-    for kind in ("ragged", "everything")
-}
+    for kind in ("ragged", "everything", "aggregated")
+} | {("Sims", "aggregated"): "A training sample must be complete"}
 
 
 def var_of(macro, kind):
@@ -51,6 +51,9 @@ def var_of(macro, kind):
         options["exog"] = macro["unemp"]
     if kind in ("rescaled", "everything"):
         options |= {"volatility": {"2008Q4": 3}, "exclude": "2001Q3"}
+    if kind == "aggregated":
+        data["gdp"] = macro["gdp"].rolling(4).mean()[macro.index.quarter == 3]
+        options = {"aggregated": {"gdp": ("mean", "Y-SEP")}}
     return bv.VAR(data, 2, **options)
 
 

@@ -12,6 +12,8 @@ from validation.tools import THREE, Section, Settings, in_parallel, table
 _UNIT = bv.Gamma(1, 1)
 _DUMMIES = bv.DummyObservations(sum_of_coefficients=1, single_unit_root=1)
 _SURPRISES = THREE["rate"].diff() + np.random.default_rng(0).standard_normal(len(THREE))
+# The short sample has four years, too few to estimate a scale from.
+_ANNUAL: dict[str, Any] = {"residual_variance": {"gdp": 0.7}, "df": 8}
 _PRIORS = {
     "WeakNIW": bv.WeakNIW(),
     "UniformIRF": bv.UniformIRF(),
@@ -46,6 +48,11 @@ _PRIORS = {
     ),
     "Pandemic": bv.Pandemic(bv.Hierarchical(bv.Minnesota()), "2008Q3"),
     "Pandemic, missing data": bv.Pandemic(bv.Minnesota(), "2008Q3"),
+    "Minnesota, annual GDP": bv.Minnesota(**_ANNUAL),
+    "Hierarchical, constrained, annual GDP, missing data": bv.Hierarchical(
+        bv.Constrained(bv.Minnesota(**_ANNUAL), {"L1.rate": 0})
+    ),
+    "StudentT, annual GDP": bv.StudentT(bv.Minnesota(**_ANNUAL)),
 }
 _PRIORS |= {f"Template: {name}": _PRIORS[name] for name in list(_PRIORS)[:5]}
 # Rows and lags.
@@ -57,7 +64,10 @@ def _run(name: str, sample: str) -> dict[str, Any]:
     data = THREE[:rows].copy()
     if "missing" in name:
         data.iloc[8, 2] = data.iloc[-1, 0] = np.nan
-    var = bv.VAR(data, lags)
+    aggregated = {"gdp": "mean"} if "annual" in name else None
+    if aggregated:
+        data["gdp"] = data["gdp"].rolling(4).mean()[data.index.quarter == 4]
+    var = bv.VAR(data, lags, aggregated=aggregated)
     k = len(var.regressors)
     prior = _PRIORS[name] or bv.NIW(np.eye(k, 3), np.eye(k) + 1, np.eye(3) + 0.3, 6)
     if isinstance(prior, bv.Pandemic):  # these data end in 2009, so the last dates stand in

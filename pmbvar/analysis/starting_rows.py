@@ -32,7 +32,7 @@ class StartingRows:
 
 
 def depth(var: Autoregression) -> int:
-    """Return how many rows conditions move: the last p, and three years more if any is aggregated.
+    """Return how many rows conditions move: the last p, and with aggregates three years more.
 
     That covers every row behind this year's and last year's aggregates.
     """
@@ -41,7 +41,7 @@ def depth(var: Autoregression) -> int:
 
 
 def with_starting_rows(paths: xr.DataArray, fitted: Fitted, start: Array) -> xr.DataArray:
-    """Return the forecast `paths`, carrying its `start` (draws, rows, n) if any was imputed."""
+    """Return the forecast `paths`, with its `start` (draws, rows, n) if any was imputed."""
     var, p, kept = fitted.var, fitted.var.lags, start.shape[1]
     missing = np.isnan(var.values)
     if not missing[-p:].any():

@@ -27,8 +27,8 @@ class Gaps:
 
     The likelihood is conditional on the first p rows, so it says nothing of how a missing value
     among them arose. Each of those is independently normal, with its series' first observed value
-    for mean, and the standard deviation of its observed values. The same goes for an aggregated
-    series in a row that is left out, whose mean is interpolated.
+    for mean, and the standard deviation of its observed values. An aggregated series stays nearer
+    to its interpolated path, there and in rows that are left out; see `_spreads`.
 
     Attributes
     ----------
@@ -57,7 +57,7 @@ class Gaps:
     def of(cls, var: Autoregression) -> Self:
         values, p, aggregations = var.values, var.lags, var.aggregations
         rows, columns = np.nonzero(np.isnan(values))
-        filled, steps, spreads = values.copy(), [], []
+        filled, steps, spreads = values.copy(), [], np.empty(values.shape)
         for j, name in enumerate(var.series):
             seen = np.flatnonzero(~np.isnan(values[:, j]))
             levels, weights = values[seen, j], np.ones(1)
@@ -69,10 +69,10 @@ class Gaps:
                     f"rows, too few to identify its equation. Drop it, or extend the sample."
                 )
             filled[:, j] = np.interp(np.arange(len(values)), seen - (len(weights) - 1) / 2, levels)
-            filled[:p, j] = np.where(np.isnan(values[:p, j]), levels[0], values[:p, j])
+            if not known:
+                filled[:p, j] = np.where(np.isnan(values[:p, j]), levels[0], values[:p, j])
             steps.append(np.sqrt(np.mean(np.diff(levels) ** 2 / np.diff(seen))))
-            # Averaging narrows a series, and by most if it is white noise.
-            spreads.append(levels.std(ddof=1) * (weights.sum() / np.linalg.norm(weights)))
+            spreads[:, j] = _spreads(known, len(values)) if known else levels.std(ddof=1)
         dates = [calendar.label(date) for date in var.index[rows]]
         left_out = np.concatenate([np.zeros(p, dtype=bool), np.isinf(var.error_scales)])[rows]
         for cell in np.flatnonzero(left_out):
@@ -82,7 +82,7 @@ class Gaps:
                     f"likelihood, so nothing can impute it. Include that date, or fill it in."
                 )
         names = [f"{date} {var.series[j]}" for date, j in zip(dates, columns, strict=True)]
-        prior = filled[rows, columns], ((rows < p) | left_out) / np.array(spreads)[columns] ** 2
+        prior = filled[rows, columns], ((rows < p) | left_out) / spreads[rows, columns] ** 2
         free, loadings, log_pivots = np.arange(len(rows)), None, 0.0
         tied = {var.series.index(name): x for name, x in aggregations.items() if x.rule != "last"}
         if any(x.binding.any() for x in tied.values()):
@@ -139,6 +139,21 @@ class Gaps:
         precision = self.initial_precision
         constant = np.log(precision[precision > 0] / (2 * np.pi)).sum()
         return (constant - (self.latent(cells) - self.initial_mean) ** 2 @ precision) / 2
+
+
+def _spreads(known: Aggregation, count: int) -> Array:
+    """Return how far each of `count` latent values may lie from the interpolated path.
+
+    It is a change between aggregates, the usual one or that nearby if it is larger, times one plus
+    the periods to the nearest aggregate. It is at most the series' range.
+    """
+    rows, changes = np.arange(count), np.abs(np.diff(known.levels))
+    nearby = np.interp(rows, known.rows[:-1], changes)
+    periods = np.abs(rows[:, None] - known.rows).min(axis=1) / known.length
+    sizes = np.maximum(np.sqrt(np.mean(changes**2)), nearby) * (1 + periods)
+    # Averaging narrows a series, and by most if it is white noise.
+    widening = known.weights.sum() / np.linalg.norm(known.weights)
+    return np.minimum(sizes, np.ptp(known.levels)) * widening
 
 
 def _constraints(

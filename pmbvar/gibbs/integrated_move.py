@@ -67,14 +67,17 @@ class _Frame:
             U[: lift.shape[1], equations] = lift.T @ gradient[:, equations]
         return self._stretched(U[self.used])
 
-    def fit(self, density: Density, W: Array) -> None:
-        """Stretch the directions in which `density` is flat at W."""
+    def fit(self, density: Density, draws: list[Array]) -> None:
+        """Stretch the directions in which `density` is flat at the mean of `draws` of W."""
+        W, slopes = np.mean(draws, axis=0), np.array([self.slope(density(x)[1]) for x in draws])
         slope, step = self.slope(density(W)[1]), 0.01
         around = [self.slope(density(W + self.change(u))[1]) for u in step * np.eye(self.size)]
         curvature = (slope - np.array(around)) / step
         shares, directions = np.linalg.eigh((curvature + curvature.T) / 2)
         self.slow = np.ascontiguousarray(directions[:, shares < _SLOW])
-        self.stretch = np.maximum(shares[shares < _SLOW], _LEAST) ** -0.5 - 1
+        # The variance of a slope is the mean curvature, which one point can understate.
+        shares = np.maximum(shares[shares < _SLOW], (slopes @ self.slow).var(axis=0))
+        self.stretch = np.clip(shares, _LEAST, 1) ** -0.5 - 1
 
 
 @dataclass
@@ -103,9 +106,7 @@ class IntegratedMove:
             if chain.tuned + 1 in _REFITS:
                 chain.frame = _Frame(target, state)
                 if chain.frame.size <= _MOST_CURVED:
-                    chain.frame.fit(
-                        density, np.mean(chain.recent[len(chain.recent) // 4 :], axis=0)
-                    )
+                    chain.frame.fit(density, chain.recent[len(chain.recent) // 4 :])
                 chain.recent.clear()
         with np.errstate(all="ignore"):  # a path that diverges is rejected
             W, chance = _trajectory(density, W, chain, rng)

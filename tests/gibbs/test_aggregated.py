@@ -45,21 +45,18 @@ def parameters(lags):
     return np.vstack([A, np.full((2 * lags - 2, 2), -0.04), [1, 1]]), SIGMA
 
 
-def kalman(data, lags, weights, B, Sigma, scales):
-    """Filter the whole path as the state. Return the likelihood and the smoothed moments."""
-    values, size, seen = data.to_numpy(), data.size, data["q"].dropna() / weights.sum()
+def kalman(data, lags, weights, B, Sigma, scales, start):
+    """Filter the whole path as the state. Return the likelihood and the smoothed moments.
+
+    `start` has the prior mean and variance of the second series, by row where it needs them.
+    """
+    values, size = data.to_numpy(), data.size
     mean, P, total = np.zeros(size), np.zeros((size, size)), 0.0
-    own = seen.std() * weights.sum() / np.linalg.norm(weights)
-    centres = np.interp(
-        np.arange(len(data)), np.flatnonzero(data["q"].notna()) - (len(weights) - 1) / 2, seen
-    )
     for t in range(len(values)):
         now, used = slice(2 * t, 2 * t + 2), [0, 1]
         if t < lags or np.isinf(scales[t]):
-            mean[now], used = (values[t, 0], seen.iloc[0] if t < lags else centres[t]), [1]
-            P[2 * t + 1, 2 * t + 1] = own**2
-            if len(weights) == 1 and not np.isnan(values[t, 1]):
-                mean[2 * t + 1], P[2 * t + 1, 2 * t + 1], used = values[t, 1], 0, []
+            centre, P[2 * t + 1, 2 * t + 1] = start.get(t, (values[t, 1], 0))
+            mean[now], used = (values[t, 0], centre), [1] * (t in start)
         else:
             F = np.zeros((2, size))
             for lag in range(1, lags + 1):
@@ -96,7 +93,10 @@ def test_likelihood_and_moments_are_a_kalman_filters(rule, weights, length, freq
     options = {"volatility": {data.index[10]: 3}, "exclude": data.index[40:42]}
     var = bv.VAR(data, lags, aggregated={"q": rule}, **options)
     posterior = bv.Minnesota(residual_variance=1).posterior(var)
-    total, mean, covariance = kalman(data, lags, weights, *parameters(lags), scales)
+    gaps = Gaps.of(var)
+    priors = zip(gaps.rows, gaps.initial_mean, gaps.initial_precision, strict=True)
+    start = {row: (centre, 1 / precision) for row, centre, precision in priors if precision}
+    total, mean, covariance = kalman(data, lags, weights, *parameters(lags), scales, start)
     moments, latent = posterior.missing_moments(*parameters(lags)), np.isnan(var.values).ravel()
     assert_allclose(posterior.log_likelihood(*parameters(lags)), total, rtol=0, atol=1e-8)
     assert_allclose(moments["mean"], mean[latent], rtol=0, atol=1e-8)
@@ -105,7 +105,13 @@ def test_likelihood_and_moments_are_a_kalman_filters(rule, weights, length, freq
 
 @pytest.mark.parametrize(
     ("rule", "key"),
-    zip(QUARTERLY, ["average", "sum", "last", "triangular", "triangular_annualised"], strict=True),
+    [
+        ("mean", "average"),
+        ("sum", "sum"),
+        ("last", "last"),
+        ("growth", "triangular"),
+        ("annualized_growth", "triangular_annualised"),
+    ],
 )
 def test_the_reference_values(rule, key):
     exact = json.loads(research_file("data/forecasting.json").read_text())
