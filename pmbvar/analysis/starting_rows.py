@@ -20,7 +20,7 @@ KEY = "pmbvar_starting_rows"
 
 @dataclass(frozen=True, eq=False)
 class StartingRows:
-    """The last `depth` rows as `imputed` and as `used`, and the `first_step` that followed from them.
+    """The last `depth` rows as `imputed` and as `used`, and the `first_step` that followed.
 
     `stale` (dates, n) marks earlier missing cells that conditions bear on, but did not move.
     """
