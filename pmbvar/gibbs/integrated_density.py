@@ -23,12 +23,12 @@ Density: TypeAlias = Callable[[Array], tuple[float, Array]]
 
 
 class Part(NamedTuple):
-    """The next `count` columns of W, and a root of their precision under complete data.
+    """The next `width` columns of W, and a root of their precision under complete data.
 
     `free` and `basis` are those of a restriction on their coefficients.
     """
 
-    count: int
+    width: int
     root: Array
     free: list[int] | None = None
     basis: Array | None = None

@@ -36,7 +36,7 @@ class _Frame:
         (k, n), start = target.origin.shape, 0
         self.used, self.parts = np.zeros((k + n, n), dtype=bool), []
         for block in target.parts(state):
-            end, free = start + block.count, range(k) if block.free is None else block.free
+            end, free = start + block.width, range(k) if block.free is None else block.free
             rows = np.array([*free, *(k + target.order[:end])])
             columns = np.eye(k + n)[:, rows]
             if block.basis is not None:
@@ -133,5 +133,5 @@ def _trajectory(
         if not math.isfinite(value):
             return W, 0.0
     momentum += step / 2 * frame.slope(gradient)
-    gain = value - momentum @ momentum / 2 - before
+    gain = float(value - momentum @ momentum / 2 - before)
     return W, math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
