@@ -19,13 +19,13 @@ def _table(rows: int, series: int, first: str = "1990") -> pd.DataFrame:
 
 
 def _cpu_seconds(read: Callable[[Path], object], paths: list[Path]) -> float:
-    """Return the median over the files after the first, which warms up."""
+    """Return the least time over the files after the first, which warms up."""
     times = []
     for path in paths:
         began = time.process_time()
         read(path)
         times.append(time.process_time() - began)
-    return float(np.median(times[1:]))
+    return min(times[1:])
 
 
 def measure(repeats: int = 3) -> dict[str, pd.DataFrame]:

@@ -86,7 +86,7 @@ def numeric(sheet: Sheet, names: list[str], first: int) -> list[int]:
     def within_year(j: int) -> bool:
         text = [label(cell) for cell in sheet.cells[first:, j] if cell is not None]
         fits = [headings.part_of_year(x) for x in text if not headings.SUMMARY.fullmatch(x)]
-        return sum(map(bool, fits)) > 0.9 * len(fits)
+        return sum(map(bool, fits)) >= 0.6 * len(fits) > 0
 
     parts = [j for j in named(headings.QUARTER, headings.MONTH, headings.PERIOD) if within_year(j)]
     if (year := named(headings.YEAR)) and parts:

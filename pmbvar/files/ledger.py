@@ -46,8 +46,8 @@ class Ledger:
 
     def enter(self, sheet: Sheet, rows: Any, columns: Any, use: Use) -> None:
         """Record the use of some rows and columns of any part of the sheet. None means all."""
-        origin = sheet.origin if columns is None else sheet.origin[:, np.array(columns, int)]
-        origin = (origin if rows is None else origin[np.array(rows, int)]).ravel()
+        origin = sheet.origin if rows is None else sheet.origin.take(np.array(rows, int), 0)
+        origin = (origin if columns is None else origin.take(np.array(columns, int), 1)).ravel()
         if use not in self._uses:
             self._uses.append(use)
         self._entries[origin[self._entries[origin] == 0]] = self._uses.index(use)

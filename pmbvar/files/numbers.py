@@ -36,7 +36,7 @@ def parse(cell: object, decimal: str) -> float | None:
     """Return the finite number in a cell, or None."""
     if isinstance(cell, float):
         return cell if math.isfinite(cell) else None
-    if not isinstance(cell, str) or len(cell) > 400:
+    if not isinstance(cell, str) or len(cell) > 400 or ";" in cell:
         return None
     text = cell.strip()
     if not _STYLES[decimal].fullmatch(text):

@@ -105,7 +105,7 @@ class Sheet:
 
     @classmethod
     def _made(cls, source: str, cells: Array, rows: Array, columns: Array, details: dict) -> Self:
-        layers = [*_classified(cells, bool(details.get("sep"))), np.arange(cells.size)]
+        layers = [*_classified(cells, bool(details.get("sep"))), np.arange(cells.size, dtype="i4")]
         cells, kinds, point, comma, origin = (x.reshape(len(rows), len(columns)) for x in layers)
         return cls(source, cells, kinds, point, comma, origin, rows, columns, **details).trimmed()
 

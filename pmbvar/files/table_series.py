@@ -69,8 +69,8 @@ def read(table: Table, request: Request, account: Ledger) -> pd.DataFrame:
         raise Refusal(f"{sheet.source} has no series beside its dates. Check the file.")
 
     values = _values(table, body, columns, request, labels)
-    frame = pd.DataFrame(values, index, [labels[j] for j in columns])
-    owners = long_tables.row_names(sheet.cells[body][:, keys]) if keys else np.array([])
+    frame = pd.DataFrame(values, index, [labels[j] for j in columns], copy=False)
+    owners = long_tables.row_names(sheet.cells[np.ix_(body, keys)]) if keys else np.array([])
     if keys and wanted and not grid:
         several = len(columns) > 1
         used = {j: [f"{x},{labels[j]}" if several else x for x in owners] for j in columns}
@@ -277,7 +277,9 @@ def _values(
     table: Table, body: list[int], columns: list[int], request: Request, labels: dict[int, str]
 ) -> Array:
     sheet, marks = table.sheet, request.missing
-    point, comma, kinds = (x[body][:, columns] for x in (sheet.point, sheet.comma, sheet.kinds))
+    point, comma, kinds = (
+        x[np.ix_(body, columns)] for x in (sheet.point, sheet.comma, sheet.kinds)
+    )
 
     def cell(i: int, j: int) -> object:
         return sheet.cells[body[i], columns[j]]

@@ -14,9 +14,8 @@ from scipy.io import savemat
 from support import each
 
 import pmbvar as bv
+from pmbvar.core import notices
 from pmbvar.files import file_kinds, numbers, sheets
-
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 QUARTERS = pd.period_range("2010Q1", periods=6, freq="Q", name="date")
 GDP, CPI = [5.5, 6.25, 7.0, 6.5, 8.75, 9.0], [1.25, 0.5, 2.0, 3.5, 2.75, 4.0]
@@ -172,6 +171,10 @@ QUIET = {
         f"1,Goods,{A}\n,Addenda:\n2,  Goods,{B}\nLegend / Footnotes:\n1. A remark.\n",
         named("1 Goods", "2 Goods"),
     ),
+    "a note after the quarters": (
+        f"x,2010,,,,2011,,note\nx,Q1,Q2,Q3,Q4,Q1,Q2,kind\ngdp,{A},real\ncpi,{B},index\n",
+        TABLE,
+    ),
     "quarters as numbers across": (
         f"year,2010,2010,2010,2010,2011,2011\nquarter,1,2,3,4,1,2\ngdp,{A}\ncpi,{B}\n",
         TABLE,
@@ -219,7 +222,9 @@ QUIET = {
 
 @each(QUIET, "case")
 def test_read_without_a_warning(read, case):
-    pd.testing.assert_frame_equal(read(case[0]), case[1])
+    with notices.collected() as messages:
+        pd.testing.assert_frame_equal(read(case[0]), case[1])
+    assert not messages
 
 
 WARNED = {
@@ -316,7 +321,9 @@ def test_codes_for_missing(read, code):
 
 
 def test_a_figure_that_merely_looks_like_a_code(read):
-    assert read("year,x,y\n2001,950,-80\n2002,975,-99\n2003,999,-60\n").iloc[2, 0] == 999
+    with notices.collected() as messages:
+        assert read("year,x,y\n2001,950,-80\n2002,975,-99\n2003,999,-60\n").iloc[2, 0] == 999
+    assert not messages
 
 
 def test_either_header_row_names_a_series(read):
