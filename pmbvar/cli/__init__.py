@@ -12,7 +12,9 @@ from pmbvar.cli.arguments import READER, parser
 
 # An argument in one of the library's messages, such as freq='Q', or else quoted text.
 _FLAGS = "|".join([*READER, "columns", "stable", "exclude"])
-_ARGUMENT = re.compile(rf"""\b({_FLAGS})=(True|(?=['"]))?|(?<![\w=])'[^']*'""")
+_ITEM = r"""'[^']*'|"[^"]*"|-?\d[-+.\de]*+"""
+_LIST = rf"\[(?:(?:{_ITEM})(?:, )?)+\]"
+_ARGUMENT = re.compile(rf"""\b({_FLAGS})=(True|{_LIST}|(?=['"\d-]))?|(?<![\w=])'[^']*'""")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,9 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal lacks must not stop it
         sys.stdout.reconfigure(errors="backslashreplace")
 
+    told: set[str] = set()
+
     def tell(kind: str, message: object) -> None:
         text = _ARGUMENT.sub(_as_flag, str(message)) if "columns" in arguments else message
-        print(f"pmbvar: {kind}: {text}", file=sys.stderr)
+        if str(text) not in told:
+            told.add(str(text))
+            print(f"pmbvar: {kind}: {text}", file=sys.stderr)
 
     module = "run_modfile" if arguments.command == "dynare" else arguments.command
     try:
@@ -43,4 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _as_flag(match: re.Match[str]) -> str:
     if not match[1] or (match[1] == "stable" and not match[2]):
         return match[0]
-    return "--" + match[1].replace("_", "-") + " " * (match[2] == "")
+    flag = "--" + match[1].replace("_", "-")
+    if match[2] and match[2].startswith("["):
+        return " ".join([flag, *re.findall(_ITEM, match[2])])
+    return flag + " " * (match[2] == "")

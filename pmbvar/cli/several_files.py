@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 import pmbvar as bv
+from pmbvar.cli.output import say
 from pmbvar.core import checks
 from pmbvar.data import aggregation, mixing
 
@@ -17,7 +18,18 @@ def read(arguments: argparse.Namespace, options: dict[str, Any]) -> tuple[pd.Dat
     paths = [arguments.file, *arguments.more_files]
     if twice := checks.repeated(list(map(str, paths))):
         raise ValueError(f"The file {checks.listing(twice)} is given twice. Give it once.")
-    return mixing.join({str(path): bv.read_data(path, **options) for path in paths})
+    frames = {str(path): read_one(path, None, options) for path in paths}
+    frame, slower = mixing.join(frames)
+    codes = [x.attrs.get("applied_codes", {}) for x in frames.values()]
+    frame.attrs = {"applied_codes": {name: x for own in codes for name, x in own.items()}}
+    return frame, slower
+
+
+def read_one(path: Any, columns: list[str] | None, options: dict[str, Any]) -> pd.DataFrame:
+    """Read a file, and say what became of its cells."""
+    frame = bv.read_data(path, columns, **options)
+    say(frame.attrs["account"])
+    return frame
 
 
 def rules(pairs: dict[str, Any], frame: pd.DataFrame, slower: list[str]) -> dict[str, Any]:

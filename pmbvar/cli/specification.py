@@ -77,11 +77,11 @@ def _read(arguments: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
         frame, slower = several_files.read(arguments, options)
         return frame[chosen("--columns", arguments.columns, frame.columns) or list(frame)], slower
     try:
-        return bv.read_data(arguments.file, arguments.columns, **options), []
+        return several_files.read_one(arguments.file, arguments.columns, options), []
     except ValueError:
         if (parts := _split(arguments.columns, ())) == arguments.columns:
             raise
-        return bv.read_data(arguments.file, parts, **options), []
+        return several_files.read_one(arguments.file, parts, options), []
 
 
 def _split(words: list[str], known: Collection[str]) -> list[str]:
@@ -121,10 +121,12 @@ def _transformed(
     for name in frame:
         step = _own_rows(frame[name]).step if name in aggregated else 1
         start = max(first - step * (name in differenced), 0)
-        x, notes[name] = frame[name].iloc[start : last + 1], "level"
+        x = frame[name].iloc[start : last + 1]
+        notes[name] = differences.MEANINGS[frame.attrs.get("applied_codes", {}).get(name, 1)]
         if name in plain + hundred:
             x = differences.log(x) * (100 if name in hundred else 1)
-            notes[name] = "100 x log" if name in hundred else "log"
+            taken = "100 x log" if name in hundred else "log"
+            notes[name] = taken if notes[name] == "level" else f"{taken} of {notes[name]}"
         if name in differenced:
             x, notes[name] = x.diff(step).iloc[first - start :], f"change in {notes[name]}"
         if name in aggregated:

@@ -27,6 +27,15 @@ _CODES = {
     6: lambda x: log(x).diff().diff(),
     7: lambda x: (x / x.shift() - 1).diff(),
 }
+MEANINGS = {
+    1: "level",
+    2: "change in level",
+    3: "second difference",
+    4: "log",
+    5: "change in log",
+    6: "second difference of log",
+    7: "change in growth rate",
+}
 
 
 def by_fred_codes(frame: pd.DataFrame) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from pmbvar.analysis import captions
 from pmbvar.analysis.summaries import summarize
 from pmbvar.core import checks, compat
 from pmbvar.core.checks import Array
+from pmbvar.plots.fonts import OneFontWarning
 
 Probabilities: TypeAlias = float | Sequence[float] | None
 
@@ -71,7 +72,14 @@ def grid(rows: int, columns: int, ax: Any, size: tuple[float, float]) -> tuple[F
             f"That is {rows * columns} panels, too many to read. Select at most {_MOST_PANELS}."
         )
     figsize = max(size[0] * columns, 4.5), size[1] * rows + 0.6
-    figure, axes = plt.subplots(rows, columns, figsize=figsize, squeeze=False, layout="constrained")
+    figure, axes = plt.subplots(
+        rows,
+        columns,
+        figsize=figsize,
+        squeeze=False,
+        layout="constrained",
+        FigureClass=OneFontWarning,
+    )
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelsize=9)
