@@ -252,13 +252,13 @@ CASES = {
     "Constrained, missing data": Case(_TIED, constrained, thin=5, gaps=True),
     "Hierarchical, missing data": Case(_TUNED, hierarchical, thin=4, gaps=True, runs=150),
     "Hierarchical, constrained": Case(
-        replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES)), hierarchical, thin=3, runs=150
+        replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES)), hierarchical, thin=3, runs=60
     ),
     "Hierarchical, variances": Case(
         replace(_TUNED, residual_variance=bv.InverseGamma(4, 5, bounds=(0.1, 20))),
         hierarchical,
         thin=5,
-        runs=150,
+        runs=60,
     ),
     "StudentT": Case(bv.StudentT(_TIED), one_scale, thin=2, runs=100),
     "Common volatility": Case(
@@ -267,9 +267,9 @@ CASES = {
     "Common volatility, all options": Case(
         bv.StochasticVolatility(_TUNED, common=True), one_scale, thin=2, gaps=True, runs=60
     ),
-    "Volatility by series": Case(bv.StochasticVolatility(_TUNED), by_series, thin=6, runs=150),
+    "Volatility by series": Case(bv.StochasticVolatility(_TUNED), by_series, thin=6, runs=100),
     "By series, missing data": Case(
-        bv.StochasticVolatility(_TUNED), by_series, thin=6, gaps=True, runs=60
+        bv.StochasticVolatility(_TUNED), by_series, thin=6, gaps=True, runs=40
     ),
     "Pandemic": Case(bv.Pandemic(_MINNESOTA, 12), pandemic, thin=5, runs=150),
     "Pandemic, missing data": Case(

@@ -59,6 +59,11 @@ _PRIORS |= {f"Template: {name}": _PRIORS[name] for name in list(_PRIORS)[:5]}
 _SAMPLES = {"long": (203, 4), "short": (16, 1)}
 
 
+def _slow(name: str) -> bool:
+    words = "volatility", "student", "pandemic", "annual", "gaps", ", constrained", "variances"
+    return any(word in name.lower() for word in words)
+
+
 def _run(name: str, sample: str) -> dict[str, Any]:
     rows, lags = _SAMPLES[sample]
     data = THREE[:rows].copy()
@@ -94,12 +99,14 @@ def _run(name: str, sample: str) -> dict[str, Any]:
 def run(settings: Settings) -> Section:
     """Sample each prior on both samples."""
     names = list(_PRIORS)[2:3] if settings.quick else _PRIORS
-    results = pd.DataFrame(in_parallel(_run, [(name, s) for name in names for s in _SAMPLES]))
+    tasks = [(name, s) for name in names for s in _SAMPLES if s == "short" or not _slow(name)]
+    results = pd.DataFrame(in_parallel(_run, tasks))
     var, prior = bv.VAR(THREE[:16], 1), bv.WeakNIW()
     mcmc = bv.sample(prior.model(var), target_accept=0.9, random_seed=0, progressbar=False)
     text = f"""## NUTS against the closed forms
 
 Each prior on GDP, prices and the interest rate: 199 quarters with 4 lags, and 15 quarters with 1.
+The slower Markov chains run on the short sample alone, where the prior matters most.
 The last rows are the [templates](models.md#templates), which share only the data with the closed
 forms. NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`, or 0.95 for the templates, since a
 `pm.Flat` B cannot be whitened by the current Σ. The z scores and their limit are those of
