@@ -98,7 +98,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE.toml",
         help="an identification scheme (default: Cholesky, in the order of --columns)",
     )
-    add("--shocks", **_SERIES | {"metavar": "SHOCK"}, help="(default: all that are identified)")
+    add("--shocks", **_SETTINGS, help="(default: all that are identified)")
     add(
         "--units",
         **_PAIRS,

@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder = output.choose_folder(arguments, _FILES)
     stated = scheme_file.read(arguments.identify) if arguments.identify else None
     var = specification.model_of(arguments)
-    units = specification.units_of(arguments, var.series)
+    units = specification.units_of(arguments, var.data)
     prior = specification.prior_of(arguments.prior, arguments, var)
     if stated is None:  # a misspelt shock should not have to wait for the draws
         specification.chosen("--shocks", arguments.shocks, var.series)
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _sample(prior: Any, posterior: Any, var: Any, arguments: argparse.Namespace) -> compat.Draws:
-    options = {"chains": arguments.chains, "random_seed": arguments.seed}
+    options = specification.sampling_of(arguments)
     if arguments.sampler == "nuts":
         return bv.sample(prior.model(var), arguments.draws, **options)
     return posterior.sample(arguments.draws, stable=arguments.stable, **options)

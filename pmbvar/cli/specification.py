@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import pmbvar as bv
-from pmbvar.analysis.measures import UNITS
+from pmbvar.analysis.measures import UNITS, logs
 from pmbvar.cli import error_flags, several_files
 from pmbvar.cli.arguments import PRIORS, READER, DefaultName
 from pmbvar.cli.output import say
@@ -138,8 +138,9 @@ def _transformed(
     return frame.loc[frame.first_valid_index() : frame.last_valid_index()], notes
 
 
-def units_of(arguments: argparse.Namespace, series: Collection[str]) -> dict[str, str]:
+def units_of(arguments: argparse.Namespace, data: pd.DataFrame) -> dict[str, str]:
     """Return the units of the series whose forecasts are to be shown as growth rates."""
+    series = list(data)
     units = {
         x: flag for flag in ("log", "log100") for x in _split(getattr(arguments, flag), series)
     }
@@ -148,8 +149,16 @@ def units_of(arguments: argparse.Namespace, series: Collection[str]) -> dict[str
         if name in units:
             raise ValueError(f"--{units[name]} already gives the units of {name!r}. Omit --units.")
         units[name] = checks.choice(f"--units {name}", stated, UNITS)
+        if stated != "rate" and name not in _split(arguments.diff, series):
+            logs(data[name].to_numpy(), stated, name)  # refuses units that the values rule out
     differenced = _split(arguments.diff, series)
     return {name: x for name, x in units.items() if x != "rate" and name not in differenced}
+
+
+def sampling_of(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that every sampler takes. Each has its own default for `tune`."""
+    tune = {} if arguments.tune is None else {"tune": checks.integer("--tune", arguments.tune, 0)}
+    return {"chains": arguments.chains, "random_seed": arguments.seed, **tune}
 
 
 def prior_of(name: str, arguments: argparse.Namespace, var: Any) -> Any:

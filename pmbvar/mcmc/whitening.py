@@ -1,7 +1,7 @@
 """The constants of the whitening transforms, from a guess at the posterior."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -73,6 +73,10 @@ class Whitening:
             )
         self.B = coefficient_transform(guess, 0, np.linalg.cholesky(guess.covariance))
         self.Sigma = covariance_transform(guess)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        remedy = " See help(Whitening.from_data) for what gives it." * name.startswith("B_")
+        raise AttributeError(f"This Whitening has no {name!r}.{remedy}")
 
     @classmethod
     def from_data(

@@ -18,6 +18,9 @@ _LACKING = re.compile(
 class OneFontWarning(Figure):
     _has_warned = False
 
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "Figure")
+
     def draw(self, renderer: Any) -> None:
         with self._gathered():
             super().draw(renderer)
