@@ -32,6 +32,11 @@ SUMMARY = _words(
     r"|standard deviation|variance|annual|half ?[12]|durchschnitt|moyenne)\b.*"
     r"|(\d{4}\W*)?(m13|q0?5|s0[123])"
 )
+# A SUMMARY word alone. "Total" and "Average earnings" are not, since they often name real series.
+STATISTIC = _words(
+    r"(means?|averages?|avg|median|min(imum)?|max(imum)?|std\.? ?(dev)?|stdev|standard deviation"
+    r"|variance|durchschnitt|mittelwert|moyenne)[.:]?"
+)
 UNITS = _words(r"(units?|einheit|unités?):?")
 CODES = _words(r"transform:?")
 FACTORS = _words(r"factors:?")

@@ -269,8 +269,9 @@ def _dated_rows(
         elif i > body[-1] and _is_appendix(sheet, text, i >= detached):
             account.enter(sheet, [i], None, Use("after the table, with no date", doubtful=True))
         elif i > body[0] or text or 2 * sheet.numeric[i, series].sum() > len(series):
+            shown = repr(text) if text else "nothing"
             raise DateError(
-                f"{sheet.place(i, chosen[0])}: there are figures here, but {text or 'nothing'!r} "
+                f"{sheet.place(i, chosen[0])}: there are figures here, but {shown} "
                 f"for a date. Correct the date or remove the figures.",
                 _ranges(sheet, header, body, "to leave them out") if i > body[-1] else [],
             )
@@ -292,18 +293,12 @@ def _is_appendix(sheet: Sheet, text: str, detached: bool) -> bool:
 
 
 def _ranges(sheet: Sheet, header: int, body: list[int], effect: str) -> list[Remedy]:
+    """Suggest the cell_range of a header and body. A turned table needs its labels from A on."""
     rows, columns = [header if header >= 0 else body[0], body[-1]], range(len(sheet.columns))
     span = sheet.span(rows, columns)
-    return [
-        Remedy(
-            {
-                "cell_range": "A" + span.lstrip("ABCDEFGHIJKLMNOPQRSTUVWXYZ")
-                if sheet.turned
-                else span
-            },
-            effect,
-        )
-    ]
+    if sheet.turned:
+        span = re.sub(r"^[A-Z]+", "A", span)
+    return [Remedy({"cell_range": span}, effect)]
 
 
 def _undated_rows(sheet: Sheet, rows: range, columns: list[int]) -> list[int]:

@@ -13,7 +13,16 @@ import pandas as pd
 
 from pmbvar.core import checks, notices
 from pmbvar.data import differences
-from pmbvar.files import file_kinds, layout, ledger, missing_codes, remedies, table_series, timeline
+from pmbvar.files import (
+    doubtful_series,
+    file_kinds,
+    layout,
+    ledger,
+    missing_codes,
+    remedies,
+    table_series,
+    timeline,
+)
 from pmbvar.files.headings import label
 from pmbvar.files.ledger import Ledger, Use
 from pmbvar.files.remedies import Refusal, Remedy
@@ -188,6 +197,8 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pd.DataFrame, Ledger]:
         frame.index.name = "date"
     if warning := missing_codes.warning(frame, sheet.source, request.missing):
         account.warnings.append(warning)
+    if not request.columns:
+        account.warnings += doubtful_series.warnings(frame, sheet.source)
     if sheet.guessed_encoding and not "".join(frame.columns).isascii():
         account.warnings.append(
             f"{sheet.source} is not UTF-8, so its names were read as Windows-1252. If "

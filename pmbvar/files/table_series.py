@@ -1,6 +1,7 @@
 """From a located table to its series, with an entry in the ledger for each of its cells."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,12 @@ def read(table: Table, request: Request, account: Ledger) -> pd.DataFrame:
         _set_aside(
             table, [j for j in labels if j not in columns], Use("totals or averages"), account
         )
+    elif sheet.turned and not wanted and not keys:
+        footer = list(takewhile(lambda j: headings.STATISTIC.fullmatch(names[j]), columns[::-1]))
+        if footer and len(columns) - len(footer) > 1:
+            reason = f"totals or averages ({checks.listing(names[j] for j in sorted(footer))})"
+            _set_aside(table, footer, Use(reason, doubtful=True), account)
+            columns = [j for j in columns if j not in footer]
     elif wanted and not keys:
         chosen = _chosen(table, labels, wanted)
         _set_aside(table, [j for j in columns if j not in chosen], ledger.NOT_ASKED, account)
@@ -79,7 +86,7 @@ def read(table: Table, request: Request, account: Ledger) -> pd.DataFrame:
     if grid:
         frame = year_grids.unrolled(frame, grid[0], [grid[1][j] for j in columns])
         owners = np.repeat(owners, len(columns))
-        account.remarks.append("The grid of years by months or quarters is read row by row.")
+        account.remarks.append("The grid of years by months or quarters is read year by year.")
     if keys:
         frame = long_tables.pivoted(frame, owners)
     elif not (index.is_monotonic_increasing or index.is_monotonic_decreasing):

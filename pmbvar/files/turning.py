@@ -13,6 +13,7 @@ from pmbvar.files.ledger import Ledger, Use
 from pmbvar.files.remedies import Refusal, Remedy
 from pmbvar.files.sheets import Sheet
 
+# The dates are looked for in this many rows.
 _TOP = 50
 
 
@@ -60,6 +61,7 @@ def _stacked_dates(sheet: Sheet) -> list[int]:
 
 
 def runs_across(sheet: Sheet) -> bool:
+    """Tell whether the dates run across the top, and not down a column."""
     if sheet.variables:
         return False
     if _stacked_dates(sheet):
@@ -115,13 +117,19 @@ def turned(sheet: Sheet, account: Ledger) -> Sheet:
     account.enter(sheet, numbered, [0], ledger.NAMES)
     account.enter(sheet, notes, None, Use("headings, units or notes, with no figures"))
     further = sheet.dated[rows, start:].sum(axis=1) > sheet.numeric[rows, start:].sum(axis=1)
-    own = iter(_names(sheet, rows[~further], tops[0], start))
-    names = [
-        label(sheet.cells[i, 0]) * bool(start) if x else next(own)
-        for i, x in zip(rows, further, strict=True)
-    ]
+    again = np.array([not stacked and _heads_again(sheet, i, tops[0], start) for i in rows])
+    names = np.full(len(rows), "date", object)
+    names[further] = [label(sheet.cells[i, 0]) if start else "" for i in rows[further]]
+    series = ~(further | again)
+    names[series] = _names(sheet, rows[series], tops[0], start)
     part = sheet.part([*tops, *rows], range(start, len(sheet.columns))).transposed()
     return part.headed([*(["year", "period"] if stacked else ["date"]), *names])
+
+
+def _heads_again(sheet: Sheet, i: int, top: int, start: int) -> bool:
+    """Tell whether a row repeats the header's labels, with years of its own."""
+    same = start > 0 and list(sheet.cells[i, :start]) == list(sheet.cells[top, :start])
+    return same and _date_run(sheet, np.s_[i, start:]) > 2
 
 
 def _without_flags(sheet: Sheet, tops: list[int], start: int) -> Sheet:
