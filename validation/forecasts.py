@@ -84,7 +84,8 @@ outcome. `Hierarchical` has both long-run dummy priors.
 
 The data are one vintage of FRED-QD (McCracken and Ng 2021), `us_quarterly.csv`, with rates in
 percent and all else in 100 x log: {lists}. The hyperpriors of `StochasticVolatility()` were chosen
-with the first set in view, so the other two are the fairer test. The second span has only 13 origins.
+with the first set in view, so the other two are the fairer test. The second span has only 13
+origins.
 """
     met = all(round(main[f"CRPS, {span}"], 2) <= most for span, most in _TARGETS.items())
     return Section(text, settings.quick or met)
