@@ -37,6 +37,7 @@ myst_heading_anchors = 3
 
 default_role = "literal"
 add_module_names = False
+autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False

@@ -4,6 +4,7 @@ The README's table of pages orders the manual, notebooks/README.md orders the co
 first table of interface.md groups the public names.
 """
 
+import functools
 import inspect
 import re
 import shutil
@@ -18,6 +19,9 @@ import pmbvar
 
 DOCS = Path(__file__).parent
 REFERENCE = DOCS / "reference"
+IMPORTS = (
+    "The examples take pmbvar to be imported as ``bv``, NumPy as ``np`` and PyMC as ``pm``.\n"
+)
 
 
 def table_rows(text: str) -> list[list[str]]:
@@ -76,13 +80,25 @@ def write_reference(app: Sphinx, config: object) -> None:
     shutil.rmtree(REFERENCE, ignore_errors=True)
     REFERENCE.mkdir()
     for page, (title, names) in groups().items():
-        text = "\n".join([title, "=" * len(title), "", *map(entry, names)])
+        text = "\n".join([title, "=" * len(title), "", IMPORTS, *map(entry, names)])
         (REFERENCE / f"{page}.rst").write_text(text, encoding="utf-8")
 
 
 def show_public_bases(app: Sphinx, name: str, item: type, options: object, bases: list) -> None:
     base = shown_base(item)
     bases[:] = [f":class:`~pmbvar.{base.__name__}`" if base.__name__ in pmbvar.__all__ else base]
+
+
+@functools.cache
+def members_in_manual() -> set[str]:
+    """Return the words that the manual's code uses as methods or attributes."""
+    text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+    return set(re.findall(r"(?<=[.`])\w+|(?<=def )\w+", text))
+
+
+def skip_internal(app: Sphinx, kind: str, name: str, *details: object) -> bool | None:
+    """Leave out the methods by which the package's classes only talk to each other."""
+    return None if name in members_in_manual() else True
 
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
@@ -95,19 +111,22 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += toctree([f"reference/{name}" for name in groups()])
 
 
+def is_ours(code: str, page: str) -> bool:
+    """Say whether code that starts with a public name means pmbvar's."""
+    if page == "docs/other-software":
+        return not re.match(r"VAR\(|VECM\(|[a-z]\w*\(", code)
+    # A bare word in lower case, such as `growth`, is as likely a column or a method.
+    return page == "docs/interface" or not re.fullmatch("[a-z]+", code)
+
+
 def link_public_names(app: Sphinx, tree: nodes.document) -> None:
     """Make `Minnesota`, or `bv.irf(draws)`, a link to its entry in the reference."""
     for code in list(tree.findall(nodes.literal)):
-        name = re.fullmatch(r"(?:bv\.)?(\w+)(?:\(.*\))?", code.astext())
+        text, name = code.astext(), re.fullmatch(r"(?:bv\.)?(\w+)(?:\(.*\))?", code.astext())
         linked = isinstance(code.parent, nodes.reference | addnodes.pending_xref | nodes.title)
-        # A bare word in lower case, such as `growth`, is as likely a column or a method.
-        if name and name[1] in pmbvar.__all__ and not linked:
-            plain_word = code.astext().isalpha() and code.astext().islower()
-            if plain_word and app.env.docname != "docs/interface":
-                continue
-            link = addnodes.pending_xref(
-                refdomain="py", reftype="obj", reftarget=f"pmbvar.{name[1]}"
-            )
+        if name and name[1] in pmbvar.__all__ and not linked and is_ours(text, app.env.docname):
+            target = f"pmbvar.{name[1]}"
+            link = addnodes.pending_xref(refdomain="py", reftype="obj", reftarget=target)
             code.parent.replace(code, link)
             link += code
 
@@ -120,6 +139,7 @@ def write_index(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> ExtensionMetadata:
     app.connect("config-inited", write_reference)
     app.connect("autodoc-process-bases", show_public_bases)
+    app.connect("autodoc-skip-member", skip_internal)
     app.connect("source-read", add_navigation)
     app.connect("doctree-read", link_public_names)
     app.connect("build-finished", write_index)

@@ -13,6 +13,7 @@ import pmbvar as bv
 
 NAME = r"[A-Z][a-z][A-Za-z-]*"
 AUTHORS = rf"(?:{NAME}, )*(?:{NAME},? (?:and|&) )?{NAME}(?: et al\.| and others)?"
+INITIALS = re.compile(r",(?: [A-Z]\.(?:-[A-Z]\.)?)+(?=,| and | \()| [A-Z]\.(?:-[A-Z]\.)?(?= [A-Z])")
 YEAR = r"(?:1[89]|20)\d\d"
 CITATION = re.compile(
     rf"\b({AUTHORS})(?:'s?)? \(({YEAR}(?:(?:, | and ){YEAR})*)[),;]"  # Sims (1980)
@@ -23,7 +24,8 @@ CITATION = re.compile(
 def citations(text):
     """Yield the surnames and the year of each work cited, without accents."""
     text = unicodedata.normalize("NFKD", " ".join(text.split()).replace("\u2019", "'"))
-    for match in CITATION.finditer(text.encode("ascii", "ignore").decode()):
+    text = INITIALS.sub("", text.encode("ascii", "ignore").decode())
+    for match in CITATION.finditer(text):
         authors, years = (group for group in match.groups() if group)
         names = tuple(re.findall(rf"{NAME}|et al|others", authors))
         if names[-1] not in calendar.month_name:
@@ -53,6 +55,8 @@ def test_citations_are_found_in_every_form():
         (("Ng",), "2016"),
         (("Ng",), "2020"),
     ]
+    entry = "Gelman, A. B., X.-L. Meng and H. S. Stern (1996)."
+    assert list(citations(entry)) == [(("Gelman", "Meng", "Stern"), "1996")]
     assert not is_listed(("Sims",), "2011", [(("Barsky", "Sims"), "2011")])
 
 

@@ -112,13 +112,13 @@ class NIWPosterior(ClosedForm):
         With E the residuals at `location`, D its distance from the prior mean, and d0, S0 and
         P0 the prior's df, scale and precision:
 
-        ============  ================  ==========================
-        part          estimate          weight times (df + n + 1)
-        ============  ================  ==========================
-        residuals     E'E / (T - k)     T - k
-        coefficients  D' P0 D / k       k, or 0 under a flat prior
-        prior         S0 / (d0 + n + 1) d0 + n + 1
-        ============  ================  ==========================
+        ============  =================  ==========================
+        part          estimate           weight times (df + n + 1)
+        ============  =================  ==========================
+        residuals     E'E / (T - k)      T - k
+        coefficients  D' P0 D / k        k, or 0 under a flat prior
+        prior         S0 / (d0 + n + 1)  d0 + n + 1
+        ============  =================  ==========================
 
         Returns
         -------
