@@ -102,11 +102,7 @@ def forecast(
     errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
     stated = errors_of(fitted)
     random = errors is None and _wants_shocks(stated, shocks)
-    goal = (
-        np.full((steps, n), np.nan)
-        if conditions is None
-        else targets(conditions, var.series, dates)
-    )
+    goal = np.full((steps, n), np.nan) if conditions is None else targets(conditions, var, dates)
     fixed = ~np.isnan(goal)
     if fixed.any() and errors is not None:
         raise ValueError("conditions need Gaussian errors. Leave out shocks, or the conditions.")

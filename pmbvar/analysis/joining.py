@@ -81,7 +81,8 @@ class Paths:
 
 
 def read(x: Any, argument: str) -> Paths:
-    """Read draws of paths, a table, or the data of a VAR or of its draws."""
+    """Read draws of paths, a table, or the data of a VAR or of its draws, mean or mode."""
+    x = container.as_draws(x)
     if compat.is_container(x):
         var = restore(compat.groups_of(x))
         if not var.complete:
@@ -215,12 +216,13 @@ def missing_value(x: Paths, past: Paths, name: str, date: object) -> ValueError:
             f"{needed}. Pass the forecast with the draws themselves as history, so that each path "
             f"is joined to its own imputed value. For growth by quarter or year, use growth(freq=)."
         )
-    if _starting_rows(x) is None:
+    if (start := _starting_rows(x)) is None:
         return ValueError(
             f"{needed}. The conditions moved its imputed value, and x no longer carries that. "
             f"Pass the result of forecast(), or a selection from it."
         )
+    moved = calendar.label(start.used.get_index("time")[0])
     return ValueError(
-        f"{needed}. The conditions bear on it, but move only the last `lags` rows. Append them to "
-        f"the data as further rows, refit, and pass imputed(draws)."
+        f"{needed}. The conditions bear on it, but move only the last rows, from {moved} on. "
+        f"Append them to the data as further rows, refit, and pass imputed(draws)."
     )

@@ -9,17 +9,23 @@ import xarray as xr
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar, frames, matching, tables
+from pmbvar.data import calendar, frames, frequencies, matching, spelling, tables
+from pmbvar.data.var import Autoregression
 
 
-def targets(conditions: Any, series: tuple[str, ...], dates: pd.Index) -> Array:
+def targets(conditions: Any, var: Autoregression, dates: pd.Index) -> Array:
     """Return the conditions as (steps, n), with NaN where the forecast is free."""
+    series = var.series
     goal = np.full((len(dates), len(series)), np.nan)
     parts, held = _parts(conditions)
     named = np.zeros(len(dates), dtype=bool)
     for part in parts:
         table = frames.numeric_table(part, "conditions", "y")
-        rows, values = _rows(table.frame, dates)
+        try:
+            rows, values = _rows(table.frame, dates)
+        except ValueError:
+            _refuse_aggregates(table.frame, var)
+            raise
         goal[rows[:, None], _columns(table, series)] = values
         named[rows] = True
     for name, value in held.items():
@@ -57,6 +63,21 @@ def _parts(conditions: Any) -> tuple[list[Any], dict[Any, Any]]:
     ):
         return [conditions], {}
     return paths, held
+
+
+def _refuse_aggregates(frame: pd.DataFrame, var: Autoregression) -> None:
+    """Refuse a condition dated by quarter or year on a series that the VAR has by shorter rows."""
+    names = [name for name in frame.columns if name in var.aggregations]
+    if not names or frame.index.nlevels > 1 or frame.index.hasnans:
+        return
+    index = spelling.parsed(frame.index)
+    theirs, ours = (frequencies.months(getattr(x, "freq", None)) for x in (index, var.index))
+    if theirs and ours and theirs > ours:
+        raise ValueError(
+            f"conditions gives {checks.listing(names)} by whole periods, but a condition fixes the "
+            f"unobserved value in one row of the data. To fix a period's figure, extend the data "
+            f"with rows of NaN, put the figure in the period's last row, and refit."
+        ) from None
 
 
 def _columns(table: tables.Table, series: tuple[str, ...]) -> list[int]:

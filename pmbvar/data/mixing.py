@@ -81,7 +81,8 @@ def _by_period(table: Any, name: str) -> pd.DataFrame:
     try:
         frame.index = calendar.regular(_periods(frame.index))
     except ValueError as error:
-        raise ValueError(f"In {name}: {error}") from None
+        reason = str(error).removesuffix(f" {spelling.UNDATED}")  # joining needs the dates
+        raise ValueError(f"In {name}: {reason}") from None
     return frame
 
 

@@ -134,6 +134,12 @@ class _Overlap:
         (self.column,) = checks.positions("series", scheme.series, var.series)
         m = instruments.in_sample(scheme.instrument, var, var.index)
         used = ~np.isnan(m + var.X.sum(axis=1) + var.Y.sum(axis=1))
+        if used.sum() < len(var.series) + 2 and var.aggregated:
+            raise ValueError(
+                f"Instrument needs observed residuals, and {checks.listing(var.aggregated)} in "
+                f"aggregated leaves too few. Use Proxy, which draws the unobserved values with the "
+                f"instrument's help, or fit the VAR at the lower frequency."
+            )
         if used.sum() < len(var.series) + 2:
             raise ValueError(
                 f"Only {used.sum()} of the instrument's dates have every series and lag observed, "

@@ -14,7 +14,7 @@ from pmbvar.analysis.conversion import in_measures_of
 from pmbvar.analysis.own_periods import Own
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, compat
-from pmbvar.data import calendar, frames, frequencies, matching
+from pmbvar.data import calendar, container, frames, frequencies, matching
 from pmbvar.data.linear import LinearModel
 from pmbvar.data.restore import restore
 from pmbvar.plots import style
@@ -120,6 +120,7 @@ def _dates(summary: xr.Dataset) -> pd.Index:
 
 def _history(history: Any, names: list[str], x: xr.Dataset) -> pd.DataFrame:
     """Return the history as a table, in the units of `x`."""
+    history = container.as_draws(history)
     if compat.is_container(history):
         history = restore(compat.groups_of(history))
     if isinstance(history, LinearModel):

@@ -197,7 +197,7 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]], ax: Any, title: s
 
 def horizon_axis(ax: Axes, period: str, *, label: bool) -> None:
     """Mark whole horizons, which are counted in `period` if that is known."""
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 4, 5, 10]))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 4, 5, 10], min_n_ticks=1))
     ax.margins(x=0)
     if label:
         ax.set_xlabel(f"horizon, {period}" if period else "horizon", fontsize=9)

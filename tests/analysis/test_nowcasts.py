@@ -5,6 +5,7 @@ from nowcasting import WEIGHTS, Dense, economy
 from numpy.testing import assert_allclose
 
 import pmbvar as bv
+from pmbvar.analysis import joining
 from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.fitted import Fitted
 
@@ -161,3 +162,37 @@ def test_news_refuses_what_does_not_fit():
             bv.news(draws, *arguments)
     with pytest.warns(UserWarning, match="same units"):
         bv.news(draws, old, new.assign(a=100 * new["a"]), "q", "2005Q1")
+
+
+def test_a_mode_is_the_history_of_its_own_nowcast():
+    data = economy("mean")
+    var = bv.VAR(data, 2, aggregated={"q": "mean"})
+    mode = bv.Minnesota(own_lag=0.5).posterior(var).mode()
+    path = bv.forecast(mode, 1, shocks=False)
+    nowcast = bv.aggregate(path.sel(series="q"), "Q", history=mode)
+    assert_allclose(nowcast.item(), bv.news(mode, data[:-1], data, "q", "2005Q1")["new"].item())
+    bv.plot_forecast(path, history=mode)
+
+
+def test_refusals_give_advice_that_suits_aggregated_data():
+    data = economy("mean")
+    var, draws = fit(data, "mean")
+    paths = bv.forecast(draws, 4, conditions={"a": [1]}, random_seed=1)
+    x, past = joining.read(paths, "x"), joining.read(draws, "history")
+    assert "from 2002-01 on" in str(joining.missing_value(x, past, "q", data.index[3]))
+
+    quarter = pd.period_range("2005Q2", periods=1, freq="Q")
+    for figure in ({"2005Q2": 1.0}, pd.Series(1.0, quarter)):
+        with pytest.raises(ValueError, match=r"'q' by whole periods.*last row, and refit"):
+            bv.forecast(draws, 4, conditions={"q": figure})
+    longer = data.reindex(pd.period_range("2000-01", "2005-06", freq="M"))
+    longer.loc["2005-06", "q"] = 1.0
+    assert_allclose(bv.imputed(fit(longer, "mean")[1]).values[0, :, -3:, 0].mean(axis=1), 1)
+    month = bv.forecast(draws, 4, conditions={"q": {"2005-06": 1.0}})
+    assert_allclose(month.values[0, :, -1, 0], 1)
+
+    surprises = pd.Series(np.random.default_rng(0).normal(size=len(data)), var.index)
+    with pytest.raises(ValueError, match=r"'q' in aggregated.*Use Proxy"):
+        bv.identify(draws, bv.Instrument(surprises, shock="s", series="a"))
+    with pytest.raises(ValueError, match=r"Add the missing rows\.$"):
+        bv.join_frequencies(data["a"], data["q"].dropna().drop(data.index[8]))
