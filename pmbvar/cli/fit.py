@@ -116,4 +116,6 @@ def _sampling(draws: compat.Draws, arguments: argparse.Namespace) -> str:
     if "acceptance_rate" in attrs:
         facts.append(f"{attrs['acceptance_rate']:.1%} of those proposed were stable")
     size = f"{arguments.chains} x {arguments.draws} draws"
-    return ", ".join([f"{size} by the {arguments.sampler} sampler, seed {arguments.seed}", *facts])
+    chained = "max_r_hat" in attrs and arguments.sampler == "exact"
+    sampler = "Markov chain" if chained else arguments.sampler
+    return ", ".join([f"{size} by the {sampler} sampler, seed {arguments.seed}", *facts])
