@@ -19,9 +19,7 @@ import pmbvar
 
 DOCS = Path(__file__).parent
 REFERENCE = DOCS / "reference"
-IMPORTS = (
-    "The examples take pmbvar to be imported as ``bv``, NumPy as ``np`` and PyMC as ``pm``.\n"
-)
+IMPORTS = "The examples take pmbvar to be imported as ``bv``, NumPy as ``np`` and PyMC as ``pm``.\n"
 
 
 def table_rows(text: str) -> list[list[str]]:
