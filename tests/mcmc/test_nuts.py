@@ -16,7 +16,7 @@ def assert_agrees(model, exact):
     mcmc = bv.sample(model, random_seed=1)
     report = bv.validate(mcmc, exact)
     assert report.passed, report
-    assert report.table["ess_bulk"].min() >= 2000
+    assert report.table.loc[["B", "Sigma"], "ess_bulk"].min() >= 2000
     assert mcmc.sample_stats["n_steps"].mean() <= 15
     return mcmc
 

@@ -1,5 +1,6 @@
 """The scripts in models/: they run, converge, recover the truth and nest the conjugate case."""
 
+import re
 import runpy
 from types import SimpleNamespace
 
@@ -53,7 +54,7 @@ def test_the_script_runs_and_converges(path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert "Convergence: PASSED" in printed
     assert "FAILED" not in printed
-    assert ("MCMC against the closed form: PASSED" in printed) == (path.stem in CHECKED)
+    assert bool(re.search("MCMC against .*: PASSED", printed)) == (path.stem in CHECKED)
 
 
 def test_the_pandemic_is_the_librarys():
