@@ -58,7 +58,7 @@ class GibbsPosterior(Posterior):
         def draws(count: int, rng: np.random.Generator) -> compat.Draws:
             blocks = self._sweep.blocks
             quick = len(blocks) < 3 and not getattr(blocks[-1], "move", None)
-            length = min(max(count // 20, 2000), 20_000 if quick else 2500)
+            length = min(max(count // 20, 2000), 20_000 if quick else max(2500, count // 32))
             return self._run(Request(4, length, None, False, rng, False, {}))
 
         return Checkable(self._probes, draws, extra_variables=self._compared())

@@ -111,6 +111,7 @@ def test_the_robust_variance_ignores_a_wild_date(three):
 
 
 @pytest.mark.mcmc
+@pytest.mark.examples
 def test_nuts_agrees(macro):
     data = macro[["gdp", "rate"]]["1977":"1983"].copy()
     data.iloc[-1, 0] = np.nan
@@ -118,7 +119,7 @@ def test_nuts_agrees(macro):
         bv.VAR(data, 1, exclude="1980Q3", volatility={"1980Q2": 2}),
         bv.StochasticVolatility(),
     )
-    mcmc = bv.sample(prior.model(var), target_accept=0.95, random_seed=0)
+    mcmc = bv.sample(prior.model(var), 2000, target_accept=0.95, random_seed=0)
     report = bv.validate(mcmc, prior.posterior(var))
     assert report.passed, report
     assert {"log_variance", "nu", "cross_tightness", "missing"} <= set(report.summary.index)
