@@ -13,6 +13,7 @@ from benchmarks import (
     backtests,
     exact,
     gibbs,
+    mixed,
     nuts,
     readers,
     scale,
@@ -22,7 +23,14 @@ from benchmarks import (
 )
 from pmbvar.core.chunks import thread_count
 
-_PARTS = {"exact": exact, "scale": scale, "startup": startup, "nuts": nuts, "readers": readers}
+_PARTS = {
+    "exact": exact,
+    "scale": scale,
+    "startup": startup,
+    "nuts": nuts,
+    "readers": readers,
+    "mixed": mixed,
+}
 
 
 def _figure(x: float) -> str:

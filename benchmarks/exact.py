@@ -93,6 +93,7 @@ def measure() -> dict[str, pd.DataFrame]:
             "Impulso, ms": theirs["job"],
             "pmbvar, ms": ours["job"],
             "ratio": theirs["job"] / ours["job"],
+            "lowest of three": min(run[0]["job"] / run[1]["job"] for run in runs),
             "ratio on one thread": theirs["job"] / alone["job"],
             "Impulso, peak MB": theirs["peak"],
             "pmbvar, peak MB": ours["peak"],

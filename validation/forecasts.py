@@ -82,7 +82,7 @@ outcome. `Hierarchical` has both long-run dummy priors.
 
 {table(results)}
 
-The data are one vintage of FRED-QD (McCracken and Ng 2021), `us_quarterly.csv`, with rates in
+The data are one vintage of FRED-QD (McCracken and Ng 2020), `us_quarterly.csv`, with rates in
 percent and all else in 100 x log: {lists}. The hyperpriors of `StochasticVolatility()` were chosen
 with the first set in view, so the other two are the fairer test. The second span has only 13
 origins.

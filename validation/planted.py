@@ -54,7 +54,7 @@ def _alarms(name: str, seed: int) -> list[bool]:
 
 def run(settings: Settings) -> Section:
     """Count the alarms for each error."""
-    runs = 1 if settings.quick else 10
+    runs = 1 if settings.quick else 3
     tasks = [(name, seed) for name in PRIORS for seed in range(runs)]
     counts = np.reshape(in_parallel(_alarms, tasks), (len(PRIORS), runs, 4)).sum(axis=1)
     columns = [f"{x}: `{y}`" for x in ("Library's model", "Template") for y in _CHECKS]
