@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -149,7 +149,7 @@ class StochasticVolatility(Prior):
             self.shrinkage(var), var, self.tails == "student", source, pilot.posterior
         )
 
-    def add_parameters(self, var: LinearModel, *, whitening: Posterior | None = None) -> Any:
+    def add_parameters(self, var: LinearModel, *, whitening: Posterior | None = None) -> NoReturn:
         """Refuse: the volatility is part of the likelihood."""
         raise TypeError(
             "StochasticVolatility has a likelihood of its own, so use its .model(var). To edit "
