@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, each
+from support import ROOT
 
 import pmbvar as bv
 
@@ -34,6 +34,7 @@ PRIORS = {
     ),
     "Constrained of Hierarchical": bv.Constrained(bv.Hierarchical(bv.Minnesota()), TIED),
 }
+SLOW = list(PRIORS)[list(PRIORS).index("Hierarchical of Constrained") :]
 KINDS = ["complete", "ragged", "exogenous", "rescaled", "everything", "aggregated"]
 # The cells that refuse, with the words of the refusal. docs/limits.md lists them.
 REFUSED = {
@@ -59,7 +60,9 @@ def var_of(macro, kind):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("kind", KINDS)
-@each({name: name for name in PRIORS}, "name")
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.mcmc] * (x in SLOW)) for x in PRIORS]
+)
 def test_it_works_or_refuses_clearly(macro, name, kind, tmp_path):
     var = var_of(macro, kind)
     k = len(var.regressors)
