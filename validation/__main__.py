@@ -77,7 +77,7 @@ def main() -> int:
 {verdict}
 
 `python -m validation --data FOLDER` writes this page, after `pip install ".[test]"`. Without the
-papers' data, pass `--output FOLDER` instead. It takes about half an hour on two cores, and `--only`
+papers' data, pass `--output FOLDER` instead. It takes about an hour on two cores, and `--only`
 reruns some of the studies. These results are from Python {platform.python_version()} and PyMC \
 {version("pymc")}.
 """
