@@ -49,7 +49,8 @@ def of_levels(var: Autoregression) -> Captions:
 def of_changes(var: Autoregression, summed: Iterable[int] = (), shock: str = "") -> Captions:
     """Return the captions of responses and errors. The series at `summed` are cumulated."""
     plain = _of_model(var, 1)
-    sums = {var.series[i]: "cumulative" for i in summed}
+    names = [var.series[i] for i in summed]
+    sums = {name: ", ".join(filter(None, [plain.unit(name), "cumulative"])) for name in names}
     return replace(plain, units=plain.units | sums, shock=shock)
 
 

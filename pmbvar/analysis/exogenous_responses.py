@@ -12,6 +12,9 @@ from pmbvar.analysis.responses import Names, response_paths, summed_series
 from pmbvar.core import checks, compat
 from pmbvar.data.var import Autoregression
 
+# The attribute that tells multipliers from responses to shocks.
+MULTIPLIERS = "multipliers"
+
 
 def multipliers(
     draws: compat.Draws,
@@ -78,9 +81,9 @@ def multipliers(
         "response": [var.series[i] for i in rows],
         "shock": list(lagged),
     }
-    result = fitted.labelled("multipliers", values, coords).assign_attrs(shock_size="unit")
-    size = "the regressor rises by 1 for one period"
-    return captions.attach(result, captions.of_changes(var, summed, size))
+    result = fitted.labelled("multipliers", values, coords)
+    result.attrs |= {MULTIPLIERS: 1, "shock_size": "unit"}
+    return captions.attach(result, captions.of_changes(var, summed, "1, for one period"))
 
 
 def exogenous_names(var: Autoregression) -> list[str]:

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from pmbvar.analysis.exogenous_responses import MULTIPLIERS
 from pmbvar.analysis.responses import GENERALIZED, Names
 from pmbvar.core import checks, notices
 from pmbvar.plots import style
@@ -28,7 +29,7 @@ def plot_irf(
 
     Parameters
     ----------
-    x : the result of `irf`, or its summary
+    x : the result of `irf` or `multipliers`, or its summary
         A dict of several, by label, draws them over each other.
     shocks, responses : str or list of str, optional
     prob : float or list of float, optional
@@ -57,9 +58,9 @@ def plot_irf(
         _require_comparable(bounds, list(summaries.values()))
     outlines: list[tuple[Any, str]] = []
     rows, columns = summary.sizes["response"], summary.sizes["shock"]
-    kind = "generalised " * all(GENERALIZED in s.attrs for s in summaries.values()) + "shock"
+    cause, heads = _causes(list(summaries.values()))
     words = style.captions_of(x)
-    size = f"Size of the shock{'s' * (columns > 1)}: {words.shock}" if words.shock else ""
+    size = f"Size of the {cause}{'s' * (columns > 1)}: {words.shock}" if words.shock else ""
     # The responses to one shock read better side by side.
     wrapped = columns == 1 and ax is None
     if wrapped:
@@ -67,9 +68,9 @@ def plot_irf(
         axes = np.array(row, dtype=object)[:, None]
     else:
         figure, axes = style.grid(rows, columns, ax, (2.7, 1.9))
-    heading = [f"{summary['shock'].values[0]} {kind}" * wrapped, size]
+    heading = [heads[0] * wrapped, size]
     if ax is None and any(heading):
-        lines = [textwrap.fill(line, int(11 * figure.get_figwidth())) for line in heading if line]
+        lines = [textwrap.fill(line, int(12 * figure.get_figwidth())) for line in heading if line]
         figure.suptitle("\n".join(lines), fontsize=10, **style.LITERAL)
 
     for (i, j), panel in np.ndenumerate(axes):
@@ -89,12 +90,20 @@ def plot_irf(
         if not wrapped and i == 0:
             # With the user's axes the figure's title is theirs too, so the size goes here.
             below = [] if ax is None else textwrap.wrap(words.shock, 32)
-            panel.set_title("\n".join([f"{shock} {kind}", *below]), fontsize=10, **style.LITERAL)
+            panel.set_title("\n".join([heads[j], *below]), fontsize=10, **style.LITERAL)
         if not wrapped and j == 0:
-            lines = [textwrap.fill(line, 24) for line in (label, unit) if line]
-            panel.set_ylabel("\n".join(lines), fontsize=9, **style.LITERAL)
+            style.label_y(panel, label, unit)
     style.legend(figure, entries + outlines, ax, title)
     return figure
+
+
+def _causes(summaries: list[xr.Dataset]) -> tuple[str, list[str]]:
+    """Return the word for what the series respond to, and the heading of each column."""
+    names = summaries[-1]["shock"].values
+    if all(MULTIPLIERS in summary.attrs for summary in summaries):
+        return "rise", [f"rise in {name}" for name in names]
+    kind = "generalised " * all(GENERALIZED in summary.attrs for summary in summaries)
+    return "shock", [f"{name} {kind}shock" for name in names]
 
 
 def _require_comparable(bounds: object, summaries: list[xr.Dataset]) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
@@ -54,7 +55,15 @@ def captions_of(x: Any) -> captions.Captions:
 def name_panel(ax: Axes, title: str, *units: str) -> None:
     """Give a panel its title, and its y axis those of `units` that are not empty."""
     ax.set_title(title, fontsize=10, **LITERAL)
-    ax.set_ylabel(textwrap.fill(", ".join(filter(None, units)), 30), fontsize=9, **LITERAL)
+    label_y(ax, ", ".join(filter(None, units)))
+
+
+def label_y(ax: Axes, *lines: str) -> None:
+    """Label the y axis, in shorter lines if other panels lie above or below it."""
+    cells = ax.get_gridspec()
+    width = 19 if cells is not None and cells.nrows > 1 else 30
+    wrapped = [textwrap.fill(line, width) for line in lines if line]
+    ax.set_ylabel("\n".join(wrapped), fontsize=9, **LITERAL)
 
 
 def grid(rows: int, columns: int, ax: Any, size: tuple[float, float]) -> tuple[Figure, Array]:
@@ -77,7 +86,7 @@ def grid(rows: int, columns: int, ax: Any, size: tuple[float, float]) -> tuple[F
         columns,
         figsize=figsize,
         squeeze=False,
-        layout="constrained",
+        layout=ConstrainedLayoutEngine(w_pad=0.09),  # a y label stays clear of the panel beside it
         FigureClass=OneFontWarning,
     )
     for panel in axes.flat:

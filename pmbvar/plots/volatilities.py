@@ -62,9 +62,8 @@ def plot_volatility(
         entries = style.fan(panel, style.time_axis(panel, dates), summary, style.COLORS[0])
         panel.lines[-1].set_linewidth(1.1)
         name = var.series[j]
-        style.name_panel(
-            panel, words.label(name), "sd of the error", words.unit(name), "log scale" * log
-        )
+        style.name_panel(panel, words.label(name))
+        style.label_y(panel, "sd of the error" + ", log scale" * log, words.unit(name))
         if log:
             panel.set_yscale("log")
             low, high = panel.get_ylim()

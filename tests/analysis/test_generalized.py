@@ -79,7 +79,6 @@ def test_multipliers_are_differences_of_forecasts(driven):
     assert_allclose(lasting[..., 0], effect(none + 1, none), atol=1e-9)
     lagged = bv.multipliers(driven, 4, exog={"unemployment": ["u", "u1"]})
     assert_allclose(lagged.sel(shock="unemployment"), effect(pulse[0], pulse[1]), atol=1e-9)
-    assert bv.plot_irf(bv.summarize(each)).axes[1].get_title() == "u1 shock"
 
 
 def test_an_exogenous_part_is_the_multipliers_times_the_regressor(driven, macro):

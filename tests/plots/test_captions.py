@@ -29,7 +29,8 @@ def test_levels_changes_and_growth_have_their_own_units(draws):
     for respond in (bv.irf, bv.irf_bands):
         x = respond(draws, 4, shocks="rate", unit=0.25, cumulative="prices")
         figure = bv.plot_irf(x.sel(horizon=slice(0, 2)))
-        assert [unit for _, unit in words(figure)] == ["percent", "cumulative", "percentage points"]
+        units = [unit for _, unit in words(figure)]
+        assert units == ["percent", "percent, cumulative", "percentage points"]
         assert "Treasury bill rate +0.25 percentage points on impact" in figure.get_suptitle()
         assert figure.axes[0].get_xlabel() == "horizon, quarters"
 
@@ -81,3 +82,19 @@ def test_only_one_of_several_results_is_shaded(draws):
     assert len(panel.collections) == 1
     upper = np.quantile(2 * x, 0.84, axis=(0, 1)).ravel()
     np.testing.assert_allclose(panel.lines[-1].get_ydata(), upper)
+
+
+def test_a_regressor_is_not_called_a_shock(three):
+    x = bv.multipliers(fit(bv.VAR(three[["gdp"]], 1, exog=three[["prices", "rate"]])), 4)
+    figure = bv.plot_irf(bv.summarize(x), shocks="rate")
+    assert figure.get_suptitle() == "rise in rate\nSize of the rise: 1, for one period"
+    assert [title for title, _ in words(bv.plot_irf(x))] == ["rise in prices", "rise in rate"]
+
+
+@pytest.mark.parametrize("shocks", ["outlays", ["outlays", "debt"]])
+def test_stacked_panels_have_room_for_their_units(shocks):
+    draws = fit(bv.VAR(bv.datasets.us_fiscal()[["debt", "receipts", "outlays", "growth"]], 1))
+    figure = bv.plot_irf(bv.irf(draws, 4, shocks=shocks, cumulative="receipts"))
+    figure.draw_without_rendering()
+    for panel in figure.axes:
+        assert panel.yaxis.label.get_window_extent().height < panel.get_window_extent().height
