@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.analysis.fitted import Fitted
-from pmbvar.core import checks, compat, notices
+from pmbvar.core import checks, compat, first_stage, notices
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.display import plural
@@ -17,8 +17,6 @@ from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attributes that the draws gain.
 _FIRST_STAGE = ("first_stage_F", "robust_F", "first_stage_R2", "instrument_dates")
-# The rule of thumb for a first-stage F.
-_WEAK = 10
 _FEW_EVENTS = 10
 
 
@@ -107,12 +105,11 @@ class Instrument(Scheme):
         return pd.Series(_Overlap(self, reduced).first_stage(), name=self.series)
 
     def _warn_if_weak(self, stage: dict[str, float], m: Array) -> None:
-        if min(stage["F"], stage["robust_F"]) < _WEAK:
+        if weakness := first_stage.weakness(stage):
             notices.warn(
-                f"The instrument is weak for {self.series!r}: the first-stage F is "
-                f"{stage['F']:.2f} and the robust F {stage['robust_F']:.2f}, where both should "
-                f"exceed {_WEAK}. The responses may be biased, and their bands too narrow. Check "
-                f"its dates, name a series that it moves more, or use Proxy."
+                f"The instrument is weak for {self.series!r}: {weakness}. The responses may be "
+                f"biased, and their bands too narrow. Check its dates, name a series that it "
+                f"moves more, or use Proxy."
             )
         elif (events := len(m) - np.unique(m, return_counts=True)[1].max()) < _FEW_EVENTS:
             notices.warn(
@@ -174,17 +171,8 @@ class _Overlap:
     def first_stage(self) -> dict[str, float]:
         weights, (T, k) = self.weights.mean(axis=0), self.X.shape
         U, root = self.Y - self.X @ self.B.mean(axis=0), np.sqrt(weights)
-        m, u = (root * (x - np.average(x, weights=weights)) for x in (self.m, U[:, self.column]))
-        slope = m @ u / (m @ m)
-        left = u - slope * m
-        with np.errstate(divide="ignore"):  # the instrument may be the residual itself
-            stage = {
-                "F": (T - 2) * slope**2 * (m @ m) / (left @ left),
-                "robust_F": (m @ u) ** 2 / np.square(m * left).sum(),
-                "R2": 1 - left @ left / (u @ u),
-                "coefficient": slope,
-                "dates": T,
-            }
+        m, u = (first_stage.centred(x, weights) for x in (self.m, U[:, self.column]))
+        stage = first_stage.regression(m, u)
         if k < T:
             # With c = U'm, c' (U'U)^-1 c is the square of m's projection on the residuals.
             basis = np.linalg.qr(U * root[:, None])[0]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmbvar.core import blas, checks, instrument_prior
+from pmbvar.core import blas, checks, first_stage, instrument_prior, notices
 from pmbvar.core.conjugate import Guess
 from pmbvar.data import instruments
 from pmbvar.data.linear import LinearModel, require_model
@@ -42,7 +42,8 @@ class Proxy(Prior):
 
     The draws hold B and Sigma = Omega + s^2 delta delta' of the ordinary VAR; `impact`, for one
     standard deviation of the shock, signed to go with a rise in m; and `reliability`, the squared
-    correlation of m with the shock.
+    correlation of m with the shock. A warning is raised if m is weak for every series, by the
+    first-stage F statistics of `Instrument`.
 
     Parameters
     ----------
@@ -114,7 +115,9 @@ class Proxy(Prior):
         source = self._source(var, coords | laws.coords | {"shock": [self.shock]})
         closed = joint.var.complete and not laws and not np.isnan(joint.z).any()
         kind = ProxyPosterior if closed else ProxyGibbsPosterior
-        return kind(joint, source, partial(_guess, joint))
+        posterior = kind(joint, source, partial(_guess, joint))
+        _warn_if_weak(joint)
+        return posterior
 
     def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
         from pmbvar.mcmc.instrument_equation import GivenInstrument, add_instrument
@@ -164,6 +167,31 @@ class Proxy(Prior):
             if defaults or getattr(self, name) is not None:
                 shown.append(f"{name}={getattr(self, name)!r}")
         return f"Proxy({', '.join(shown)})"
+
+
+def _warn_if_weak(joint: Instrumented) -> None:
+    """Warn unless the instrument is strong for the residual of some series.
+
+    The residuals are those at the mode of the VAR alone, with straight lines across any gaps.
+    """
+    var, step = joint.var, ConjugateStep(joint.inner, joint.var)
+    X, Y = step.data.rows(step.data.first)
+    B = step.evidence(step.data.first).system(step.peak).mode()[0]
+    residuals, stages = (Y - X @ B) * var.volatility[:, None], {}
+    for name, u, y in zip(var.series, residuals.T, var.Y.T, strict=True):
+        used = np.isfinite(joint.z + y)
+        if used.sum() > 2 and np.ptp(joint.z[used]):
+            pair = (
+                first_stage.centred(x[used], var.volatility[used] ** -2.0) for x in (joint.z, u)
+            )
+            stages[name] = first_stage.regression(*pair)
+    best = max(stages, key=lambda name: first_stage.strength(stages[name]), default=None)
+    if best is not None and (weakness := first_stage.weakness(stages[best])):
+        notices.warn(
+            f"The instrument is weak for every series. It moves {best!r} most, and there "
+            f"{weakness}. The responses will have wide bands, which mostly reflect the prior. "
+            f"Check its dates, and look at `reliability` in the draws."
+        )
 
 
 def _guess(joint: Instrumented) -> Guess:

@@ -1,5 +1,7 @@
 """The joint posterior of a VAR and an external instrument."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,7 +93,7 @@ def test_nuts_agrees_and_planted_errors_do_not(name, monkeypatch):
 
 
 @each({"closed form": M, "gaps": M[12:]}, "m")
-def test_stable_draws_plots_and_backtests(m):
+def test_stable_draws_plots_and_the_instrument_as_of_a_date(m):
     prior = proxy(bv.Minnesota(), m)
     draws = prior.posterior(VAR).sample(10, chains=1, tune=10, stable=True, random_seed=0)
     assert abs(np.linalg.eigvals(flat(draws.posterior["B"])[:, :2])).max() < 1
@@ -102,6 +104,26 @@ def test_stable_draws_plots_and_backtests(m):
     known = proxy(bv.Minnesota(), m.reindex(DATA.index).values).as_of(past, undated)
     fits = known.posterior(past), prior.posterior(VAR.window(0, 40))
     assert_allclose(*(x.sample(3, tune=3, random_seed=0).posterior["impact"] for x in fits))
+
+
+def test_a_weak_instrument_warns_with_the_first_stage_of_instrument():
+    var, noise = bv.VAR(DATA, 1, volatility={"1960": 3}), M.sample(frac=1, random_state=0).values
+    mode = bv.Minnesota().posterior(var).mode()
+    stages = (bv.Instrument(noise, shock="s", series=x).first_stage(mode) for x in DATA)
+    best = max(stages, key=lambda stage: stage[["F", "robust_F"]].min())
+    words = f"{best.name!r} most.* F is {best['F']:.2f} and the robust F {best['robust_F']:.2f}"
+    with pytest.warns(UserWarning, match=words):
+        proxy(bv.Minnesota(), noise).posterior(var)
+
+
+@each(CASES, "case")
+def test_only_a_weak_instrument_warns(case):
+    prior, m, var = case
+    noise = pd.Series(np.random.default_rng(1).standard_normal(len(m)), m.index)
+    with pytest.warns(UserWarning, match="weak for every series"):
+        proxy(prior, noise).posterior(var)
+    with warnings.catch_warnings(action="error"):
+        proxy(prior, DATA["rate"].diff() + noise / 10).posterior(var)
 
 
 def test_refusals_say_what_to_do():
