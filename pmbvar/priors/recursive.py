@@ -14,7 +14,7 @@ from pmbvar.core.checks import Array
 from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.per_series import PerSeries
 from pmbvar.data import frames
-from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.data.linear import LinearModel, axis_labels, require_model
 from pmbvar.exact import recursive_form
 from pmbvar.exact.recursive_form import Beliefs, RecursivePosterior
 from pmbvar.posterior import Posterior
@@ -81,7 +81,8 @@ class Recursive(RecursivePrior):
     Parameters
     ----------
     location : number, or a list with a vector for each equation, optional
-        In the order of ``var.regressors`` and then the earlier series. By default 0.
+        In the order of ``var.regressors`` and then the earlier series, which any labels must
+        follow too. By default 0.
     precision : number, or a list with a matrix or its diagonal for each equation, optional
         A number multiplies the identity. By default 0, which is improper.
     c0, d0 : float, or one per series
@@ -105,13 +106,16 @@ class Recursive(RecursivePrior):
 
     def __post_init__(self) -> None:
         self._store(diffuse=checks.choice("diffuse", self.diffuse, ("flat", "limit")))
+        labels = {}
         for name in ("location", "precision"):
             value = getattr(self, name)
             if isinstance(value, list | tuple):
+                labels |= {(name, i): axis_labels(x) for i, x in enumerate(value)}
                 parts = (checks.finite_array(f"{name}[{i}]", x) for i, x in enumerate(value))
                 self._store(**{name: tuple(parts)})
             elif value is not None:
                 self._store(**{name: checks.number(f"{name}, if it is not a list,", value)})
+        self._store(_labels=labels)
         self._store(
             **{name: per_series.checked(name, getattr(self, name)) for name in ("c0", "d0")}
         )
@@ -139,6 +143,14 @@ class Recursive(RecursivePrior):
                 f"{name}[{i}] has length {len(part)}, but the equation of {var.series[i]!r} has "
                 f"{size} coefficients: var.regressors, and then the {i} series before it."
             )
+        ours = [*var.regressors, *var.series[:i]]
+        for labels in self.__dict__["_labels"].get((name, i), []):
+            given = [label.removeprefix("L0.") for label in labels]
+            if any(x in ours and x != y for x, y in zip(given, ours, strict=False)):
+                raise ValueError(
+                    f"{name}[{i}] is labelled {checks.listing(labels)}, but the order in the "
+                    f"equation of {var.series[i]!r} is {checks.listing(ours)}. Reorder it to match."
+                )
         return part if part.ndim else np.full(size, part)
 
     def equations(self) -> list[str]:

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -150,6 +151,18 @@ def test_stability_by_rejection(three):
     draws = bv.Recursive().posterior(bv.VAR(three[:120], 1)).sample(50, stable=True, random_seed=0)
     assert bv.companion_form(draws)["largest_root"].max() < 1
     assert draws.posterior.attrs["acceptance_rate"] < 1
+
+
+def test_labels_in_another_order_are_refused(three):
+    var = bv.VAR(three[["gdp", "rate"]], 1)
+    first = pd.Series({"L1.gdp": 1.0, "L1.rate": 0.0, "const": 9.0})
+    second = pd.Series({"L1.gdp": 0.0, "L1.rate": 1.0, "const": 2.0, "L0.gdp": 0.5})
+    found = bv.Recursive([first, second], 1e14).posterior(var).equations["rate"]
+    assert_allclose(found[second.index], second, atol=1e-3)
+    with pytest.raises(ValueError, match=r"location\[1\] is labelled 'L0.gdp'.*Reorder"):
+        bv.Recursive([first, second[::-1]], 1).posterior(var)
+    with pytest.raises(ValueError, match=r"precision\[0\] is labelled 'const'"):
+        bv.Recursive(0, [first[::-1], second]).posterior(var)
 
 
 def test_bad_settings(var):
