@@ -74,9 +74,7 @@ class Constrained(ConditionallyConjugate):
                 f"{self.prior!r}. Put all the restrictions in one Constrained."
             )
         self._store(restrictions=forms.checked(self.restrictions))
-        self._store(equation=checks.scalar(self.equation))
-        if self.equation is not None and not isinstance(self.equation, str | int):
-            self._store(equation=tuple(map(checks.scalar, self.equation)))
+        self._store(equation=forms.checked_equation(self.equation, self.restrictions))
 
     def restriction(self, var: LinearModel) -> Restriction:
         """Return the restrictions on the regressors of `var`, solved for the free coefficients."""

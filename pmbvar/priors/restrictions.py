@@ -1,6 +1,6 @@
 """The ways of writing restrictions, each turned into R b = c."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,9 +35,7 @@ class NoLagsOf:
     series: str | Sequence[str]
 
     def __post_init__(self) -> None:
-        names = checks.scalar(self.series)
-        names = names if isinstance(names, str) else tuple(map(checks.scalar, names))
-        object.__setattr__(self, "series", names)
+        object.__setattr__(self, "series", _names("NoLagsOf", self.series))
 
     def regressors(self, var: LinearModel) -> Sequence[str]:
         chosen, n = checks.positions("NoLagsOf", self.series, var.series), len(var.series)
@@ -101,9 +99,10 @@ def checked(restrictions: Any) -> Any:
         R = pd.DataFrame([dict(R)])
     named = isinstance(R, pd.DataFrame) and R.columns.dtype.kind != "i"
     columns = tuple(map(str, R.columns)) if named else None
-    labelled = isinstance(c, pd.Series | pd.DataFrame) and c.index.dtype.kind != "i"
-    if labelled and isinstance(R, pd.DataFrame) and R.index.dtype.kind != "i":
-        c = c.iloc[checks.positions("The rows of R", R.index, list(map(str, c.index)))]
+    if isinstance(R, pd.DataFrame) and isinstance(c, pd.Series | pd.DataFrame):
+        labelled = "i" not in (R.index.dtype.kind, c.index.dtype.kind)
+        if labelled or (R.index.is_unique and len(R) == len(c) and set(R.index) == set(c.index)):
+            c = c.iloc[checks.positions("The rows of R", R.index, list(map(str, c.index)))]
     named = isinstance(c, pd.DataFrame) and c.columns.dtype.kind != "i"
     equations = tuple(map(str, c.columns)) if named else None
     R, c = np.atleast_2d(checks.finite_array("R", R)), checks.finite_array("c", c)
@@ -113,6 +112,32 @@ def checked(restrictions: Any) -> Any:
             f"restriction, and c an entry for each row of R."
         )
     return Linear(R, c, columns, equations)
+
+
+def checked_equation(equation: Any, restrictions: Any) -> Any:
+    """Return a frozen copy of the equations that `checked` restrictions apply to."""
+    if isinstance(restrictions, Linear):
+        in_order = restrictions.equations is None and restrictions.c.shape[1:] > (1,)
+    else:
+        values = restrictions.values() if isinstance(restrictions, Mapping) else ()
+        in_order = any(isinstance(x, tuple) and len(x) > 1 for x in values)
+    if in_order and isinstance(equation, set | frozenset):
+        raise TypeError(
+            "equation is a set, which has no order to match the restrictions' values by. Pass a "
+            "list."
+        )
+    return None if equation is None else _names("equation", equation)
+
+
+def _names(argument: str, names: Any) -> Any:
+    """Return one name, or a tuple of them. A set is sorted, so that seeded draws repeat."""
+    names = checks.scalar(names)
+    if isinstance(names, str | int):
+        return names
+    if not isinstance(names, Iterable):
+        raise TypeError(f"{argument} takes the name of a series, or a list of them, not {names!r}.")
+    ordered = sorted(names, key=str) if isinstance(names, set | frozenset) else names
+    return tuple(map(checks.scalar, ordered))
 
 
 def resolve(restrictions: Any, equation: Any, var: LinearModel) -> Restriction:

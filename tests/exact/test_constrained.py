@@ -185,6 +185,22 @@ def test_labelled_values_go_by_their_labels(var):
     assert_allclose(B.sel(regressor=list(R), equation=["gdp", "rate"]), [[1, 0], [4, 3]])
 
 
+def test_numbered_rows_of_c_go_by_their_numbers(var):
+    R, c = pd.DataFrame({"L1.gdp": [1, 0], "const": [0, 1]}), pd.Series([0.9, 5.0])
+    for pair in ((R, c[::-1]), (R[::-1], c)):
+        B = bv.Constrained(bv.Minnesota(), pair).posterior(var).mean()["B"]
+        assert_allclose(B.sel(regressor=list(R), equation="gdp"), [0.9, 5])
+
+
+def test_a_set_of_equations_has_no_order_to_match_values_by(three):
+    for restrictions in ({"const": [0, 1]}, ({"const": 1}, [[0, 1]])):
+        with pytest.raises(TypeError, match="Pass a list"):
+            bv.Constrained(bv.Minnesota(), restrictions, equation={"gdp", "rate"})
+    assert bv.Constrained(bv.Minnesota(), {"const": 0}, equation={*three}).equation == (*three,)
+    with pytest.raises(TypeError, match="NoLagsOf takes the name of a series"):
+        bv.NoLagsOf(None)
+
+
 def test_restricting_every_equation_drops_the_regressor(three):
     prior = bv.Constrained(bv.Minnesota(), {"const": 0}, equation=list(three))
     restricted = prior.posterior(bv.VAR(three, 2))
@@ -200,6 +216,7 @@ def test_restricting_every_equation_drops_the_regressor(three):
         ({"L1.gdp": 1}, "debt", "equation has the unknown name 'debt'"),
         ({"L1.gdp": np.nan}, None, "finite"),
         ({"L1.gdp": [1, 2]}, None, "2 values for the 1 series"),
+        ({"L1.gdp": 1}, 1.5, "equation takes the name of a series"),
         ({}, None, "empty"),
         ("L1.gdp", None, "must be a dict"),
         ((np.eye(13)[[0, 0]], [1, 2]), None, "contradict each other.*'L1.gdp'"),
