@@ -112,14 +112,14 @@ class Hierarchical(ConditionallyConjugate):
 
     def posterior(self, var: LinearModel) -> EstimatedPosterior:
         """Find the mode of the hyperparameters, and return the posterior."""
-        if self.decay is not None and require_autoregression(var, "Hierarchical").lags == 1:
-            notices.warn(
-                "With one lag, decay has no effect, so its posterior is its prior. Pass decay=None."
-            )
         return cast("EstimatedPosterior", super().posterior(var))
 
     def conjugacy(self, var: LinearModel) -> Conjugacy:
         var = require_autoregression(var, "Hierarchical")
+        if self.decay is not None and var.lags == 1:
+            notices.warn(
+                "With one lag, decay has no effect, so its posterior is its prior. Pass decay=None."
+            )
         for corner in np.array([law.support for law in self._scalars.values()]).T:
             settings = dict(zip(self._scalars, corner, strict=True))
             replace(self.shrinkage, **settings).lag_weights(var)  # it refuses an overflow

@@ -207,6 +207,13 @@ def test_bad_settings(var, make, message):
         make().posterior(var)
 
 
+@each({"Constrained": lambda x: bv.Constrained(x, {"const": 0}), "StudentT": bv.StudentT}, "wrap")
+def test_a_decay_that_one_lag_cannot_inform_warns_inside_any_wrapper(three, wrap):
+    prior = wrap(bv.Hierarchical(bv.Minnesota(), tightness=None, decay=bv.Gamma(1, 0.5)))
+    with pytest.warns(UserWarning, match="decay has no effect"):
+        prior.posterior(bv.VAR(three[:40], 1))
+
+
 @each(FIVE_PRIORS)
 def test_priors_are_frozen_and_want_a_var(three, var, prior):
     with pytest.raises(dataclasses.FrozenInstanceError):
