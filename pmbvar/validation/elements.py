@@ -58,12 +58,26 @@ class Elements(NamedTuple):
         ]
         labels += [("Sigma", "log|Sigma|")]
         for name in reference.extra_variables:
-            extra = posterior[name].transpose("chain", "draw", ...)
+            extra = _in_order_of(posterior[name], names[name]).transpose("chain", "draw", ...)
             parts.append(extra.values.reshape(*B.shape[:2], -1))
             axes = [extra[dim].values for dim in extra.dims[2:]]
             entries = [f"[{', '.join(map(str, x))}]" * bool(x) for x in product(*axes)]
             labels += [(name, name + entry) for entry in entries]
         return cls(np.concatenate(parts, axis=-1), labels, B, Sigma)
+
+
+def _in_order_of(values: xr.DataArray, tested: xr.DataArray) -> xr.DataArray:
+    """Return a variable with its entries in the order that the draws under test have."""
+    shapes = [x.transpose("chain", "draw", ...).shape[2:] for x in (tested, values)]
+    if shapes[0] != shapes[1]:
+        raise ValueError(
+            f"{tested.name!r} has shape {shapes[0]} in the draws and {shapes[1]} in exact. Build "
+            f"both from the same VAR."
+        )
+    for dim in (values.indexes.keys() & tested.indexes.keys()) - {"chain", "draw"}:
+        if set(values.indexes[dim]) == set(tested.indexes[dim]):
+            values = values.sel({dim: tested.indexes[dim]})
+    return values
 
 
 class Pair(NamedTuple):

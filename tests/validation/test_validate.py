@@ -97,6 +97,28 @@ def test_a_fixed_coefficient_must_be_equal(exact):
     assert "B[L1.rate, gdp] is fixed" in bv.validate(draws, constrained(1e-6)).problems[0]
 
 
+def test_further_variables_go_by_their_labels(three):
+    data = three[["gdp", "rate"]][:40]
+    m = data["rate"].diff() + np.random.default_rng(0).normal(0, 0.2, 40)
+    prior = bv.Proxy(bv.WeakNIW(), m, shock="policy")
+    draws = prior.posterior(bv.VAR(data, 1)).sample(250, random_seed=0)
+    report = bv.validate(draws, prior.posterior(bv.VAR(data.iloc[:, ::-1], 1)))
+    assert report.passed, report
+
+
+def test_draws_with_other_gaps_are_refused(three):
+    def posterior(gaps):
+        data = three[:30].copy()
+        data.iloc[-gaps:, 0] = np.nan
+        return bv.Minnesota().posterior(bv.VAR(data, 1))
+
+    draws, other = (posterior(x).sample(5, tune=1, random_seed=0) for x in (1, 2))
+    reference = posterior(2)
+    reference.sample = lambda *arguments, **options: other
+    with pytest.raises(ValueError, match=r"'missing' has shape \(1,\).*same VAR"):
+        bv.validate(draws, reference)
+
+
 def test_a_factor_in_place_of_sigma_is_refused(exact):
     def lower_triangle(posterior):
         posterior["Sigma"].values[:] = np.tril(posterior["Sigma"].values)
