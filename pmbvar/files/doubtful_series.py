@@ -1,4 +1,7 @@
-"""Series that may be something else: a summary of the others, or a second set of dates."""
+"""Series that may be something else: a summary of the others, a piece of one, or more dates."""
+
+import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -32,6 +35,35 @@ def _summaries(frame: pd.DataFrame) -> list[str]:
         name
         for name in hinted
         if headings.STATISTIC.fullmatch(name) or _sums_up(frame[name].to_numpy(), others)
+    ]
+
+
+def without_names(frame: pd.DataFrame, unnamed: list[str], source: str) -> list[str]:
+    """Say which series have no label where others have one, as a row of averages may not."""
+    if len(unnamed) in (0, frame.shape[1]):
+        return []
+    others = frame.drop(columns=unnamed).to_numpy()
+    sums = any(_sums_up(frame[name].to_numpy(), others) for name in unnamed)
+    return [
+        f"{source}: {checks.listing(unnamed, 6)} has no label"
+        f"{' and looks like the sum or the average of the others' * sums}, but was read as a "
+        f"series. Label it, or name the series that you want in columns=."
+    ]
+
+
+def spelt_twice(frame: pd.DataFrame, wanted: list[str], source: str) -> list[str]:
+    """Say which series of a long table seem to be one, cut up by the spellings of its name."""
+    alike: dict[str, list[str]] = {}
+    for name in frame.columns:
+        plain = re.sub(r"\W", "", unicodedata.normalize("NFKC", name).casefold())
+        alike.setdefault(plain, []).append(name)
+    return [
+        f"{source}: {checks.listing(names, 6)} were read as different series, but have nearly the "
+        f"same name and no date in common. If they are one, spell it alike on every row."
+        for names in alike.values()
+        if len(names) > 1
+        and (not wanted or set(names) & set(wanted))
+        and frame[names].count(axis=1).max() == 1
     ]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pmbvar.core import checks
+from pmbvar.core import checks, notices
 from pmbvar.files import matlab_variables, text, workbooks
 from pmbvar.files.matlab_script import read_script
 from pmbvar.files.sheets import Sheet, TooLarge, Unread, require_room
@@ -68,6 +68,7 @@ def load(
         with _reading(path):
             frame = _stata(path) if suffix == ".dta" and head[:4] != b"PAR1" else _parquet(path)
         require_room(path.name, frame.size)
+        _warn_if_fiscal(frame, path.name)
         rows = [[None if x is pd.NA else x for x in row] for row in frame.astype(object).to_numpy()]
         return [Sheet.of(path.name, [list(map(str, frame.columns)), *rows])]
     if suffix == ".mat":
@@ -130,6 +131,16 @@ def _chosen(path: Path, book: workbooks.Book, sheet: str | int | None) -> list[S
             sheets.append(replace(book[name](), unread=others))
             require_room(path.name, sum(x.cells.size for x in sheets))
     return sheets
+
+
+def _warn_if_fiscal(frame: pd.DataFrame, source: str) -> None:
+    for dtype in frame.dtypes:
+        freq = dtype.freq.name if isinstance(dtype, pd.PeriodDtype) else ""
+        if freq.startswith(("Q", "Y")) and not freq.endswith("DEC"):
+            notices.warn(
+                f"{source} has fiscal periods ({freq[0]}-{freq[-3:]}), which were read as the "
+                f"calendar periods of the same names. To keep them fiscal, use pandas.read_parquet."
+            )
 
 
 def _stata(path: Path) -> pd.DataFrame:

@@ -50,6 +50,9 @@ METADATA = _words(
     r"|unit_index_base|scale|scalar.*|powercode|coordinate|dguid|vector|uom|freq(uency)?"
     r"|(base|ref|reference)[ _]?(per|period|year)|time_format|vintage)(:.*)?"
 )
+MULTIPLIER = _words(
+    r"(units?[ _]?mult(iplier)?|multiplier|scale|scalar[ _](factor|id)|powercode( code)?)(:.*)?"
+)
 _WITHIN_YEAR = _words(r"(q|qtr|quarter|t|m)?[ .]*(\d\d?)|(\d)(?:st|nd|rd|th)? ?(q|qtr|quarter)")
 
 

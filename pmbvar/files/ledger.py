@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.files.headings import label
+from pmbvar.files.multipliers import Multipliers
 from pmbvar.files.sheets import Sheet, Unread
 
 
@@ -43,6 +44,7 @@ class Ledger:
         self.unread: list[Unread] = list(sheet.unread)
         self.remarks: list[str] = []
         self.warnings: list[str] = []
+        self.multipliers = Multipliers()
 
     def enter(self, sheet: Sheet, rows: Any, columns: Any, use: Use) -> None:
         """Record the use of some rows and columns of any part of the sheet. None means all."""

@@ -1,5 +1,6 @@
 """Tables with one row for each date and series, as statistical agencies serve them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -82,10 +83,15 @@ def row_names(cells: Array) -> Array:
     return np.array([",".join(map(label, cells[i])) for i in firsts], object)[codes]
 
 
+def series_names(keys: Iterable[str], column: str, count: int) -> list[str]:
+    """Name the series that `keys` pick from one of `count` columns of values."""
+    return [f"{key},{column}" if count > 1 else key for key in keys]
+
+
 def pivoted(frame: pd.DataFrame, keys: Array) -> pd.DataFrame:
     parts: dict[str, pd.Series] = {}
     for key, part in frame.groupby(keys, sort=False):
         if not part.index.is_unique:
             raise Refusal(f"Two series are both named {key!r}. Rename one.")
-        parts |= {f"{key},{name}" if frame.shape[1] > 1 else key: part[name] for name in frame}
+        parts |= {series_names([key], name, frame.shape[1])[0]: part[name] for name in frame}
     return pd.DataFrame(parts)

@@ -1,10 +1,10 @@
 """`read_data`: a data file as a float DataFrame with a regular calendar."""
 
 import os
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -100,12 +100,12 @@ def read_data(
     if freq is not None:
         freq = _ALIASES.get(str(freq).upper(), str(freq).upper())
         checks.choice("freq", freq, list(timeline.FREQUENCIES))
-    if date_format is not None and "%" not in date_format:
+    if date_format is not None and "%" not in str(date_format):
         checks.choice("date_format, if it is not a % pattern,", date_format, timeline.FORMATS)
     if decimal is not None:
         checks.choice("decimal", decimal, ".,")
-    wanted = [columns] if isinstance(columns, str) else [str(name) for name in columns or []]
-    marks: list[Any] = [missing] if isinstance(missing, str | float | Real) else list(missing)
+    wanted = [unicodedata.normalize("NFC", str(name)) for name in _listed(columns)]
+    marks = _listed(missing)
 
     request = Request(
         wanted, sheet, cell_range, date_column, date_format, freq,
@@ -139,6 +139,13 @@ def read_data(
     for message in warnings:
         notices.warn(message)
     return frame
+
+
+def _listed(given: Any) -> list[Any]:
+    """Return an argument that may be nothing, one item or any collection of them, as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _only_table(name: str, parts: list[Sheet], request: Request) -> tuple[pd.DataFrame, Ledger]:
@@ -197,6 +204,7 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pd.DataFrame, Ledger]:
         frame.index.name = "date"
     if warning := missing_codes.warning(frame, sheet.source, request.missing):
         account.warnings.append(warning)
+    account.warnings += account.multipliers.warnings(frame.columns, sheet.source)
     if not request.columns:
         account.warnings += doubtful_series.warnings(frame, sheet.source)
     if sheet.guessed_encoding and not "".join(frame.columns).isascii():

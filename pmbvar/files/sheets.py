@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -228,6 +229,7 @@ def _read(raw: object) -> tuple[object, int, float, float]:
 def _cleaned(value: object) -> object:
     if isinstance(value, str):
         value = value.replace("\u200b", "").replace("\ufeff", "").strip()
+        value = unicodedata.normalize("NFC", value)  # macOS writes an accent after its letter
         return (_WRAPPED.sub(r"\1\2", value) if value[:1] in "='" else value) or None
     if value is None or value is pd.NaT or value is pd.NA:
         return None

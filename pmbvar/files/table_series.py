@@ -11,6 +11,7 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.files import (
     date_columns,
+    doubtful_series,
     headings,
     ledger,
     long_tables,
@@ -78,17 +79,24 @@ def read(table: Table, request: Request, account: Ledger) -> pd.DataFrame:
     values = _values(table, body, columns, request, labels)
     frame = pd.DataFrame(values, index, [labels[j] for j in columns], copy=False)
     owners = long_tables.row_names(sheet.cells[np.ix_(body, keys)]) if keys else np.array([])
-    if keys and wanted and not grid:
-        several = len(columns) > 1
-        used = {j: [f"{x},{labels[j]}" if several else x for x in owners] for j in columns}
-        for j, own in used.items():
+    scales = [j for j in table.columns if headings.MULTIPLIER.fullmatch(names[j])]
+    scales = [j for j in scales if j not in columns]
+    for j in columns if not grid and (scales or (keys and wanted)) else []:
+        own = long_tables.series_names(owners, labels[j], len(columns)) if keys else None
+        if own and wanted:
             account.enter(sheet, np.array(body)[~np.isin(own, wanted)], [j], ledger.NOT_ASKED)
+        for k in scales if keys or headings.VALUE.fullmatch(names[j]) else []:
+            account.multipliers.note(names[k], own or [labels[j]] * len(body), sheet.cells[body, k])
+    if not (wanted or keys or grid):
+        unnamed = [labels[j] for j in columns if not names[j]]
+        account.warnings += doubtful_series.without_names(frame, unnamed, sheet.source)
     if grid:
         frame = year_grids.unrolled(frame, grid[0], [grid[1][j] for j in columns])
         owners = np.repeat(owners, len(columns))
         account.remarks.append("The grid of years by months or quarters is read year by year.")
     if keys:
         frame = long_tables.pivoted(frame, owners)
+        account.warnings += doubtful_series.spelt_twice(frame, wanted, sheet.source)
     elif not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
         account.warnings.append(
             f"The rows of {sheet.source} were out of order, and have been sorted by date."

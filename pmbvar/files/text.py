@@ -49,7 +49,7 @@ def split(text: str, sep: str | None, source: str) -> tuple[list[list[str]], str
         sep, text = sep or declared[1], text[declared.end() - 1 :]
     if sep is None:
         lines = text.split("\n")
-        sample = "\n".join(line for line in lines[:120] + lines[120:][-30:])
+        sample = "\n".join(lines[:120] + lines[120:][-30:])
         # Of the separators that do not occur, the first stands for all.
         absent = [x for x in _SEPARATORS[:-1] if x not in sample]
         candidates = [x for x in _SEPARATORS if x not in absent[1:]]

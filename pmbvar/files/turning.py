@@ -1,6 +1,7 @@
 """Tables with a row for each series and the dates across the top."""
 
 import re
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ def runs_across(sheet: Sheet) -> bool:
 def turned(sheet: Sheet, account: Ledger) -> Sheet:
     """Turn a sheet, naming each series by the labels that tell the rows apart."""
     stacked = _stacked_dates(sheet)
+    sheet = sheet if stacked else _labels_first(sheet)
     tops = stacked or [_date_row(sheet)[0]]
     start = next((j for j, cell in enumerate(sheet.cells[tops[0]]) if dates.readings(cell)), 0)
     if stacked and start and headings.part_of_year(label(sheet.cells[tops[1], start - 1])):
@@ -122,8 +124,22 @@ def turned(sheet: Sheet, account: Ledger) -> Sheet:
     names[further] = [label(sheet.cells[i, 0]) if start else "" for i in rows[further]]
     series = ~(further | again)
     names[series] = _names(sheet, rows[series], tops[0], start)
+    for i, j in product(tops, range(start)):
+        if headings.MULTIPLIER.fullmatch(heading := label(sheet.cells[i, j])):
+            account.multipliers.note(heading, names[series], sheet.cells[rows[series], j])
     part = sheet.part([*tops, *rows], range(start, len(sheet.columns))).transposed()
     return part.headed([*(["year", "period"] if stacked else ["date"]), *names])
+
+
+def _labels_first(sheet: Sheet) -> Sheet:
+    """Move the labels to the front, if the only ones stand after the figures."""
+    top, last = _date_row(sheet)[0], len(sheet.columns) - 1
+    if not dates.readings(sheet.cells[top, 0]) or dates.readings(sheet.cells[top, last]):
+        return sheet
+    rows = top + 1 + np.flatnonzero(sheet.numeric[top + 1 :].any(axis=1))
+    if not (sheet.kinds[rows, last] == sheets.TEXT).all():
+        return sheet
+    return sheet.part(range(len(sheet.cells)), [last, *range(last)])
 
 
 def _heads_again(sheet: Sheet, i: int, top: int, start: int) -> bool:

@@ -150,6 +150,8 @@ def xls(path: Path) -> Book:
     def value(kind: int, content: Any) -> object:
         if kind == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(content, book.datemode)
+        if kind == xlrd.XL_CELL_BOOLEAN:
+            return str(bool(content))
         return xlrd.error_text_from_code[content] if kind == xlrd.XL_CELL_ERROR else content
 
     def sheet(name: str) -> Sheet:

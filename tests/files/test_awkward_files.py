@@ -151,14 +151,6 @@ QUIET = {
         ),
         pd.DataFrame({"N,x": GDP, "N,y": CPI, "S,x": CPI}, QUARTERS),
     ),
-    "Statistics Canada, long": (
-        rows(
-            "REF_DATE,GEO,DGUID,Estimates,UOM_ID,SCALAR_ID,VECTOR,COORDINATE,VALUE,STATUS,DECIMALS",
-            "{day:%Y-%m},Canada,2016A1,gdp,81,6,v1,1.1.10,{a},,1",
-            "{day:%Y-%m},Canada,2016A1,cpi,17,0,v2,1.1.11,{b},E,2",
-        ),
-        TABLE,
-    ),
     "Statistics Canada, across": (
         "Made up 1 2\nFrequency: Quarterly\nRelease date: 2012-03-01\n\nGeography,Canada\n"
         f"Estimates,{','.join(f'Q{p.quarter} {p.year}' for p in QUARTERS)}\n,Dollars\n"
@@ -205,6 +197,11 @@ QUIET = {
         pd.DataFrame({"N,gdp": GDP, "N,cpi": CPI, "S,gdp": CPI, "S,cpi": GDP}, QUARTERS),
     ),
     "a remark in the margin": (PLAIN.replace("0.5\n", "0.5,,revised later\n"), TABLE),
+    "labels after the figures": (f"{','.join(map(str, QUARTERS))},item\n{A},gdp\n{B},cpi\n", TABLE),
+    "an accent written in two ways": (
+        rows("date,item,value", "{p},\u00e9,{a}", "{p},cpi,{b}").replace("\u00e9", "e\u0301", 2),
+        named("\u00e9", "cpi"),
+    ),
     "datenums": (rows("when,gdp,cpi", "{num},{a},{b}"), TABLE),
     "drift": (
         TABLE.set_axis(2010 - 1e-12 + np.arange(6) / 4).to_csv(index_label="t"),
@@ -247,6 +244,15 @@ WARNED = {
         "x,y\n1,2\n3,5\n\n2,3\n",
         pd.DataFrame({"x": [1.0, 3, 2], "y": [2.0, 5, 3]}),
         "row 5.*gap",
+    ),
+    "Statistics Canada, long": (
+        rows(
+            "REF_DATE,GEO,DGUID,Estimates,UOM_ID,SCALAR_ID,VECTOR,COORDINATE,VALUE,STATUS,DECIMALS",
+            "{day:%Y-%m},Canada,2016A1,gdp,81,6,v1,1.1.10,{a},,1",
+            "{day:%Y-%m},Canada,2016A1,cpi,17,0,v2,1.1.11,{b},E,2",
+        ),
+        TABLE,
+        "SCALAR_ID differs by series",
     ),
     "a constant": (rows("date,gdp,cpi,k", "{p},{a},{b},3"), TABLE.assign(k=3.0), "'k' is the same"),
 }

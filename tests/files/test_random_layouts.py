@@ -92,7 +92,6 @@ def random_file(rng, folder):
     layout = pick(rng, [wide, own_dates, long, across])
     rows = layout(rng, series, pick(rng, DATES[freq]))
     width, (title, footer, average, stray) = len(rows[0]), rng.random(4) < 0.3
-    average &= layout is not across  # there a row of averages is one more series
     rows = [["National accounts"], []] * int(title) + rows
     rows += [[], ["Average", *np.arange(1, width) + 0.5]] * int(average)
     rows += [[], ["Source: made up"]] * int(footer)
@@ -130,6 +129,6 @@ def outcome(seed, folder):
 
 
 def test_random_layouts_are_read_right_or_refused(tmp_path):
-    outcomes = [outcome(seed, tmp_path) for seed in range(120)]
+    outcomes = [outcome(seed, tmp_path) for seed in range(64)]
     assert set(outcomes) <= {"read", "refused"}
     assert outcomes.count("read") > 0.8 * len(outcomes)

@@ -177,6 +177,11 @@ def test_workbooks(tmp_path):
             sheet.write(i, j, cell, *[style] * isinstance(cell, dt.date))
     book.save(tmp_path / "book.xls")
     assert_read(bv.read_data(tmp_path / "book.xls"))
+    for j, cell in enumerate(["2002-01-01", True, 1.0]):
+        sheet.write(15, j, cell)
+    book.save(tmp_path / "book.xls")
+    with pytest.raises(ValueError, match="'True' is not a number"):
+        bv.read_data(tmp_path / "book.xls")
 
     (tmp_path / "cut.xlsx").write_bytes((tmp_path / "book.xlsx").read_bytes()[:900])
     with pytest.raises(ValueError, match="cut short"):
@@ -192,6 +197,17 @@ def test_stata_parquet_and_matlab(tmp_path):
         assert_read(bv.read_data(tmp_path / name))
     for name in ("data.mat", "data.m"):
         assert_read(bv.read_data(tmp_path / name, start="1998Q3"))
+
+
+def test_fiscal_periods_do_not_become_calendar_ones_in_silence(tmp_path):
+    table(pd.period_range("1998Q3", periods=14, freq="Q-MAR")).to_parquet(tmp_path / "a.parquet")
+    with pytest.warns(UserWarning, match=r"fiscal periods \(Q-MAR\)"):
+        assert_read(bv.read_data(tmp_path / "a.parquet"))
+
+
+def test_names_may_be_any_collection(read):
+    for names in (table().columns, np.array(["gdp", "rate"])):
+        assert_read(read(lines(), names, missing=None))
 
 
 CELLS = ["date", "x", "", "1", "2.5", "1,5", "NA", "1999", "2000Q1", "2000Q2", "1/2/03", '"', ";"]
