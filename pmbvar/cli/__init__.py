@@ -28,9 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     told: set[str] = set()
 
     def tell(kind: str, message: object) -> None:
-        text = _ARGUMENT.sub(_as_flag, str(message)) if "columns" in arguments else message
-        if str(text) not in told:
-            told.add(str(text))
+        text = _with_flags(str(message)) if "columns" in arguments else str(message)
+        if text not in told:
+            told.add(text)
             print(f"pmbvar: {kind}: {text}", file=sys.stderr)
 
     module = "run_modfile" if arguments.command == "dynare" else arguments.command
@@ -44,6 +44,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("pmbvar: interrupted", file=sys.stderr)
         return 130
+
+
+def _with_flags(message: str) -> str:
+    """Write the arguments that a message advises as the flags that stand for them."""
+    message = message.replace("date_column=False", "--ignore-dates")
+    message = re.sub(r"aggregated=\{'([^']*)': '(\w+)'\}", _as_rule, message)
+    return _ARGUMENT.sub(_as_flag, message)
+
+
+def _as_rule(match: re.Match[str]) -> str:
+    return "--aggregated " + shlex.quote(f"{match[1]}={match[2]}")
 
 
 def _as_flag(match: re.Match[str]) -> str:

@@ -191,6 +191,13 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
     for name, options in READER.items():
         add("--" + name.replace("_", "-"), **options)
+    add(
+        "--ignore-dates",
+        dest="date_column",
+        action="store_const",
+        const=False,
+        help="number the rows, or date them from --start",
+    )
 
 
 def _add_output(command: argparse.ArgumentParser, default: str) -> None:

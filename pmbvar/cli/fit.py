@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.stable and arguments.sampler == "nuts":
         raise ValueError("--stable needs the exact sampler. Leave out --sampler nuts.")
     arguments.default_output = f"{arguments.file.stem}-bvar"
-    folder = output.choose_folder(arguments, _FILES)
+    folder = output.choose_folder(arguments, _FILES, [arguments.file, *arguments.more_files])
     stated = scheme_file.read(arguments.identify) if arguments.identify else None
     var = specification.model_of(arguments)
     units = specification.units_of(arguments, var.data)

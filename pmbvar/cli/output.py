@@ -5,15 +5,20 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
 say = partial(print, flush=True)
 
 
-def choose_folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path:
-    """Return the folder for the files `names`. Call it before any work is done."""
+def choose_folder(
+    arguments: argparse.Namespace, names: Sequence[str], inputs: Sequence[Path] = ()
+) -> Path:
+    """Return the folder for the files `names`. Call it before any work is done.
+
+    Not even --overwrite lets those replace one of the `inputs`.
+    """
 
     def taken(folder: Path) -> list[str]:
         return [] if arguments.overwrite else [name for name in names if (folder / name).exists()]
@@ -28,7 +33,13 @@ def choose_folder(arguments: argparse.Namespace, names: Sequence[str]) -> Path:
         raise ValueError(
             f"{parent} is a file, so it cannot hold a folder. Choose another --output."
         )
-    elif clashes := taken(folder):
+    for path, name in product(inputs, names):
+        if path.exists() and (folder / name).exists() and path.samefile(folder / name):
+            raise ValueError(
+                f"{path} has the name of one of the results, so it would be lost. Rename it, or "
+                f"choose another --output."
+            )
+    if clashes := taken(folder):
         raise ValueError(
             f"{folder} already holds {', '.join(clashes)}. Choose another --output, or pass "
             f"--overwrite."

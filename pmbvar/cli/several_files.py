@@ -11,15 +11,27 @@ from pmbvar.core import checks
 from pmbvar.data import aggregation, mixing
 
 
-def read(arguments: argparse.Namespace, options: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
+def read(
+    arguments: argparse.Namespace, wanted: list[str], options: dict[str, Any]
+) -> tuple[pd.DataFrame, list[str]]:
     """Return all the files' series in one table, and the names of those of a lower frequency."""
     if "freq" in options:
         raise ValueError("--freq picks one frequency from one file. Leave it out with several.")
     paths = [arguments.file, *arguments.more_files]
     if twice := checks.repeated(list(map(str, paths))):
         raise ValueError(f"The file {checks.listing(twice)} is given twice. Give it once.")
-    frames = {str(path): read_one(path, None, options) for path in paths}
-    frame, slower = mixing.join(frames)
+    frames, errors = {}, {}
+    for path in map(str, paths):
+        try:
+            frames[path] = read_one(path, None, options)
+        except ValueError as error:
+            errors[path] = error
+    for path, fault in errors.items():  # it may lie in a series that is not wanted
+        rest = [name for name in wanted if not any(name in x for x in frames.values())]
+        if len(errors) > 1 or not rest:
+            raise fault
+        frames[path] = read_one(path, rest, options)
+    frame, slower = mixing.join({path: frames[path] for path in map(str, paths)})
     codes = [x.attrs.get("applied_codes", {}) for x in frames.values()]
     frame.attrs = {"applied_codes": {name: x for own in codes for name, x in own.items()}}
     return frame, slower

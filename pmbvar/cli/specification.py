@@ -74,7 +74,7 @@ def _read(arguments: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
     if options.get("sep") == r"\t":
         options["sep"] = "\t"
     if getattr(arguments, "more_files", None):
-        frame, slower = several_files.read(arguments, options)
+        frame, slower = several_files.read(arguments, _split(arguments.columns, ()), options)
         return frame[chosen("--columns", arguments.columns, frame.columns) or list(frame)], slower
     try:
         return several_files.read_one(arguments.file, arguments.columns, options), []
@@ -141,6 +141,7 @@ def _transformed(
 def units_of(arguments: argparse.Namespace, data: pd.DataFrame) -> dict[str, str]:
     """Return the units of the series whose forecasts are to be shown as growth rates."""
     series = list(data)
+    differenced = _split(arguments.diff, series)
     units = {
         x: flag for flag in ("log", "log100") for x in _split(getattr(arguments, flag), series)
     }
@@ -149,9 +150,8 @@ def units_of(arguments: argparse.Namespace, data: pd.DataFrame) -> dict[str, str
         if name in units:
             raise ValueError(f"--{units[name]} already gives the units of {name!r}. Omit --units.")
         units[name] = checks.choice(f"--units {name}", stated, UNITS)
-        if stated != "rate" and name not in _split(arguments.diff, series):
+        if stated != "rate" and name not in differenced:
             logs(data[name].to_numpy(), stated, name)  # refuses units that the values rule out
-    differenced = _split(arguments.diff, series)
     return {name: x for name, x in units.items() if x != "rate" and name not in differenced}
 
 

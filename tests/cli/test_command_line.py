@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from support import AWKWARD_NAMES, simulate
 
 import pmbvar as bv
-from pmbvar.cli import main
+from pmbvar.cli import main, specification
+from pmbvar.cli.arguments import parser
 
 
 @pytest.fixture
@@ -56,7 +57,9 @@ def test_fit_gives_the_results_of_the_library(run, three, tmp_path):
 def test_names_stay_text(run, tmp_path):
     values = simulate(np.random.default_rng(0), len(AWKWARD_NAMES), 60)
     pd.DataFrame(values, columns=AWKWARD_NAMES).to_csv("odd.csv", index=False)
-    status, printed, _ = run("fit odd.csv --lags 1 --draws 5 --restrict L1.=1+1=0.5 --shocks =1+1")
+    status, printed, _ = run(
+        "fit odd.csv --lags 1 --steps 1 --draws 5 --restrict L1.=1+1=0.5 --shocks =1+1"
+    )
     assert status == 0
     assert all(name in printed for name in AWKWARD_NAMES)
     names = pd.read_csv(tmp_path / "odd-bvar" / "responses.csv")["response"].unique().tolist()
@@ -78,6 +81,8 @@ def test_names_stay_text(run, tmp_path):
         ("macro.csv --restrict L1.rate=1 --no-lags-of rate", "contradicts"),
         ("macro.csv --equation gdp", "restricts nothing"),
         ("macro.csv --prior recursive --restrict const=0", "conjugate"),
+        ("macro.csv --start 1990Q1", "pass --ignore-dates to"),
+        ("macro.csv --start 1990Q1 --ignore-dates --to 1989", "dates, 1990Q1 to 2040Q3"),
         ("macro.csv --freq M", "--freq 'M', but"),
         ("macro.csv --draws 100000000000", "GB. Ask for fewer --draws"),
     ],
@@ -87,6 +92,12 @@ def test_a_mistake_is_one_line_and_writes_nothing(run, tmp_path, line, message):
     assert (status, errors.count("\n")) == (2, 1)
     assert message in errors
     assert [path.name for path in tmp_path.iterdir()] == ["macro.csv"]
+
+
+def test_overwrite_spares_the_data(run, tmp_path):
+    data = (tmp_path / "macro.csv").rename(tmp_path / "nowcast.csv")
+    status, _, errors = run("fit nowcast.csv -o . --overwrite")
+    assert (status, "would be lost" in errors, data.exists()) == (2, True, True)
 
 
 @pytest.mark.mcmc
@@ -127,8 +138,10 @@ def test_template_lists_copies_and_never_overwrites(run, tmp_path):
     assert "Did you mean minnesota" in run("template minesota")[2]
 
 
-def test_estimate_makes_the_prior_hierarchical(run, tmp_path):
-    line = "fit macro.csv --log100 gdp --lags 1 --draws 100 --horizon 1 --estimate "
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("blank_plots")
+def test_estimate_makes_the_prior_hierarchical(run, tmp_path, var):
+    line = "fit macro.csv --columns rate --lags 2 --draws 20 --chains 1 --horizon 1 --estimate "
     status, printed, _ = run(line + "decay,single-unit-root --prior dummy")
     assert status == 0
     assert "posterior mode" in printed
@@ -136,7 +149,9 @@ def test_estimate_makes_the_prior_hierarchical(run, tmp_path):
     assert drawn == {"B", "Sigma", "decay", "single_unit_root"}
     assert "needs --prior dummy" in run(line + "single_unit_root")[2]
     assert "in both" in run(line + "tightness --set tightness=1")[2]
-    assert run(line + "tightness --restrict const=0")[0] == 0
+    arguments = parser().parse_args((line + "tightness --restrict const=0").split())
+    expected = bv.Hierarchical(bv.Constrained(bv.Minnesota(), {"const": 0}, equation=["gdp"]))
+    assert repr(specification.prior_of("minnesota", arguments, var)) == repr(expected)
 
 
 @pytest.mark.filterwarnings("ignore:The mode of")

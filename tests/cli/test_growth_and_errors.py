@@ -35,9 +35,9 @@ def test_flags_choose_the_errors(var):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("blank_plots")
 def test_fit_writes_growth_rates_and_volatility(three, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     three.assign(gdp=np.exp(three["gdp"] / 100)).to_csv("macro.csv")
     line = "fit macro.csv --log gdp --units prices=log100 --lags 1 --draws 20 --chains 1 -o out"
     assert main([*line.split(), "--steps", "2", "--pandemic", "2001Q1"]) == 0

@@ -15,9 +15,9 @@ SIGNS, INSTRUMENT = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("text", [SIGNS, INSTRUMENT], ids=["signs", "instrument"])
+@pytest.mark.usefixtures("blank_plots")
 def test_the_manuals_files_give_what_python_gives(text, three, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     (tmp_path / "schemes").mkdir()
     (tmp_path / "schemes" / "mine.toml").write_text(text, encoding="utf-8")
     three.to_csv("macro.csv")

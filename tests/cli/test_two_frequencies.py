@@ -20,9 +20,9 @@ def _files(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_fit_writes_the_backcast_and_the_nowcast(monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
-    assert main([*LINE.split(), "--aggregated", "gdp=mean"]) == 0
+@pytest.mark.usefixtures("blank_plots")
+def test_fit_writes_the_backcast_and_the_nowcast():
+    assert main([*LINE.split(), "--aggregated", "gdp=mean", "--tune", "10"]) == 0
     months = bv.imputed(bv.load("out/draws.nc")).sel(series="gdp").values[0]
     table = pd.read_csv("out/nowcast_growth.csv", index_col="time")
     assert table.index.tolist() == ["2017Q4", "2018Q1"]
@@ -40,3 +40,20 @@ def test_a_quarterly_series_is_differenced_by_quarter():
 def test_a_quarterly_file_needs_a_rule(capsys):
     assert main(LINE.split()) == 2
     assert "--aggregated gdp=mean" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("always::UserWarning")
+def test_one_file_with_a_quarterly_series_is_advised_by_its_flag(capsys):
+    DATA.to_csv("both.csv")
+    main(["fit", "both.csv", "--prior", "recursive"])
+    assert "pass --aggregated gdp=mean, or" in capsys.readouterr().err
+
+
+def test_columns_passes_over_a_faulty_series_in_one_of_the_files():
+    DATA[["ip"]].assign(junk=["x", *range(len(DATA) - 1)]).to_csv("m.csv")
+    line = f"{LINE} --aggregated gdp=mean"
+    with pytest.raises(ValueError, match=r"columns=\['ip'\]"):
+        specification.model_of(parser().parse_args(line.split()))
+    var = specification.model_of(parser().parse_args(f"{line} --columns gdp,ip".split()))
+    assert var.series == ("gdp", "ip")
+    assert_allclose(var.data["ip"], DATA["ip"])
