@@ -105,7 +105,7 @@ class LinearModel(Described):
         would be wrong for anything else, so this refuses it.
         """
         remedy = "prior.model(var) and add_likelihood take that; the textbook formulas need"
-        if type(self).__name__ in ("VECM", "Regression"):
+        if {"VECM", "Regression"} & {form.__name__ for form in type(self).__mro__}:
             raise TypeError(f"This is a {type(self).__name__}. {remedy} VAR(data, lags).")
         frames.require_complete(self._data, "data", f"{remedy} a complete stretch of data.")
         if (self.volatility != 1).any():

@@ -76,3 +76,8 @@ def test_compare_lags_uses_one_sample(three):
     assert np.log(odds[0]["probability"]) == pytest.approx(odds[1]["log_marginal_likelihood"])
     with pytest.raises(ValueError, match="improper"):
         bv.compare_lags(three, bv.WeakNIW(), 2)
+
+
+def test_a_subclass_of_vecm_is_not_a_var_in_levels(three):
+    with pytest.raises(TypeError, match=r"VAR\(data, lags\)"):
+        type("Mine", (bv.VECM,), {})(three, 2).plain()
