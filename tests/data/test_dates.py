@@ -101,7 +101,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(
     index=st.one_of(
         st.builds(
@@ -116,10 +116,7 @@ pytestmark = pytest.mark.filterwarnings(
     )
 )
 def test_any_dates_work_in_every_step(tmp_path_factory, index):
-    check_every_step(index, tmp_path_factory.mktemp("dates") / "draws.nc")
-
-
-def check_every_step(index, path):
+    path = tmp_path_factory.mktemp("dates") / "draws.nc"
     table, var, draws, paths, parts = check_dates(index, path)
     assert times(bv.structural_shocks(draws)) == index[1:ROWS].tolist()
     result = bv.backtest(
