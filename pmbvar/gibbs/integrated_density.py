@@ -6,18 +6,21 @@ likelihood is concave in W, and nearly normal. Integrating out the missing value
 mean, and subtracts half the log determinant of their precision.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from pmbvar.core.checks import Array
 from pmbvar.core.linalg import invert_upper
 from pmbvar.data.smoother import Smoother
 from pmbvar.gibbs.sweep import State
+
+if TYPE_CHECKING:
+    from pmbvar.gibbs.band_kernels import Layout
 
 Density: TypeAlias = Callable[[Array], tuple[float, Array]]
 
@@ -42,23 +45,7 @@ class IntegratedDensity(ABC):
         self.diagonal = len(origin) + order, np.arange(len(order))
         self.to_row = self._rows(*smoother.window_map())
         self.whole_rows = self._rows(*smoother.var.weighted())[~smoother.touched]
-        self.table = np.hstack([smoother.windows, smoother.terms])
-        self.entries = smoother.window * self.table.shape[1] + smoother.place
-        loadings, projection = smoother.gaps.loadings, smoother.projection
-        self.from_latent = None if loadings is None else loadings.T.tocsr()
-        self.from_free = None if projection is None else projection.T.tocsr()
-
-        # The pairs of places in a window that latent cells ever take, and the map from the
-        # products of their filters, in every window, to those cells' banded precision.
-        places, which = np.unique(smoother.pair_place, return_inverse=True)
-        self.places = np.divmod(places, smoother.width)
-        entries = (
-            np.ones(len(which)),
-            (smoother.pair_band, smoother.pair_window * len(places) + which),
-        )
-        shape = smoother.bandwidth * len(smoother.gaps.rows), len(self.table) * len(places)
-        self.to_band = sparse.csr_array(entries, shape)
-        self.from_band = self.to_band.T.tocsr()
+        self.layout = _layout(smoother)
 
     @abstractmethod
     def given(self, state: State) -> Density:
@@ -98,43 +85,42 @@ class IntegratedDensity(ABC):
 
         `scales` are as in `State`. It is minus infinity unless that diagonal is positive.
         """
-        from pmbvar.gibbs.band_inverse import log_det_slopes  # Numba is slow to import
+        from pmbvar.gibbs.band_kernels import integrated
 
-        s, gaps, (earlier, later) = self.smoother, self.smoother.gaps, self.places
+        s = self.smoother
         extra = np.ones((len(s.touched), len(self.order))) / (1 if scales is None else scales**2)
         weights, whole_weights = s.weights[:, None] ** 2 * extra[s.touched], extra[~s.touched]
-        table = self.table.copy()
-        flat, start = table.ravel(), self.table.ravel()[self.entries]
-        away = gaps.filled[gaps.rows, gaps.columns] - gaps.initial_mean
-        on_earlier, on_later = (np.eye(table.shape[1])[:, x] / 2 for x in self.places)
 
         def density(W: Array) -> tuple[float, Array]:
-            H = self.to_row @ W
-            left, right = H[earlier], H[later]
-            precision = self.to_band @ (weights @ (left * right).T).ravel()
-            band, failed = dpbtrf(s.free_band(precision.reshape(s.bandwidth, -1)))
-            if failed or not W[self.diagonal].min() > 0:
+            value, on_filters = integrated(self.to_row @ W, weights, self.layout)
+            if math.isnan(value) or not W[self.diagonal].min() > 0:
                 return -np.inf, W
-            slopes = ((self.table @ H * weights) @ H.T).ravel()[self.entries]
-            pull = np.bincount(s.cell, slopes, len(away)) + s.initial_slopes
-            shift = _times(gaps.loadings, dpbtrs(band, _times(self.from_latent, pull))[0])
-            flat[self.entries] = start - shift[s.cell]
-            errors = table @ H
-            weighted = errors * weights
-            squares = np.vdot(errors, weighted) + (away - shift) ** 2 @ gaps.initial_precision
-
-            spread = self.from_band @ _times(self.from_free, log_det_slopes(band).ravel())
-            spread = spread.reshape(len(table), -1).T @ weights
-            on_H = table.T @ weighted + on_earlier @ (spread * right) + on_later @ (spread * left)
-            gradient = self.to_row.T @ on_H
+            gradient = self.to_row.T @ on_filters
             if len(whole_weights):
                 errors = self.whole_rows @ W
-                squares += np.vdot(errors, weighted := errors * whole_weights)
+                value += np.vdot(errors, weighted := errors * whole_weights) / 2
                 gradient += self.whole_rows.T @ weighted
-            return float(-squares / 2 - np.log(band[-1]).sum()), -gradient
+            return -value, -gradient
 
         return density
 
 
-def _times(matrix: sparse.csr_array | None, vector: Array) -> Array:
-    return vector if matrix is None else matrix @ vector
+def _layout(s: Smoother) -> "Layout":
+    from pmbvar.gibbs.band_kernels import Layout, entries
+
+    gaps, table, count = s.gaps, np.hstack([s.windows, s.terms]), len(s.gaps.rows)
+    places, which = np.unique(s.pair_place, return_inverse=True)
+    positions = (
+        s.window * table.shape[1] + s.place,
+        s.cell,
+        *np.divmod(places, s.width),
+        s.pair_window * len(places) + which,
+        s.pair_band,
+    )
+    entry, cell, earlier, later, source, target = (x.astype(np.uint32) for x in positions)
+    band = np.append(np.zeros((s.bandwidth - 1) * count), gaps.initial_precision)
+    loadings = entries(sparse.identity(count) if gaps.loadings is None else gaps.loadings)
+    projection = entries(sparse.identity(len(band)) if s.projection is None else s.projection)
+    away = gaps.filled[gaps.rows, gaps.columns] - gaps.initial_mean
+    pairs, prior = (earlier, later, source, target), (band, gaps.initial_precision, away)
+    return Layout(np.ascontiguousarray(table), entry, cell, *pairs, loadings, projection, *prior)

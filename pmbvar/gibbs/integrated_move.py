@@ -26,7 +26,8 @@ _MOST_CURVED = 2000
 # A direction is stretched if less than the first share of its information is observed. A share is
 # taken to be at least the second.
 _SLOW, _LEAST = 0.7, 0.04
-_ACCEPTANCE, _DISTANCE, _MOST_STEPS = 0.75, 1.6, 12
+# A trajectory is about half a turn of the unit normal: the slowest directions turn much less.
+_ACCEPTANCE, _DISTANCE, _MOST_STEPS = 0.75, 3.0, 20
 
 
 class _Frame:

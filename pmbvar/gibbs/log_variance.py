@@ -12,26 +12,15 @@ Both are accepted on the true density, so the approximation affects only the spe
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar
 
-import numba
 import numpy as np
 
 from pmbvar.core.checks import Array
+from pmbvar.core.jit import compiled
 
 # The rows of a frame: m, then L's diagonal inverted, the entries below it, and its last row.
 _CENTRE, _INVERSE, _BELOW, _LAST = range(4)
 _NEWTON_STEPS, _LEAPS = 3, 3
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # there is no folder that the cache may be written to
-        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 @compiled

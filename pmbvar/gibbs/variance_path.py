@@ -18,10 +18,10 @@ quadratic, is the likelihood of z. A poor quadratic therefore costs speed and no
 
 import math
 
-import numba
 import numpy as np
 
 from pmbvar.core.checks import Array
+from pmbvar.core.jit import compiled
 
 _STRETCH, _ROUNDS, _NEWTON_STEPS = 16, 4, 6
 _WIDTHS = 2.0, 1.5, 3.0
@@ -30,10 +30,8 @@ _WIDTHS = 2.0, 1.5, 3.0
 # about which the quadratic is taken with q_t exp(-h_t) there.
 _Q, _N, _SLOPE, _CURVE, _DIAGONAL, _LEFT, _F, _Z, _NOISE, _TRIAL, _CENTRE, _CENTRED_Q = range(12)
 
-_compiled = numba.njit(error_model="numpy")
 
-
-@_compiled
+@compiled
 def _factor(work: Array, h: Array, phi: float, step: float, start: int, stop: int) -> float:
     """Work out L and f for a stretch, given the h beside it, and return f'f / 2 - log |L|."""
     last, precision = len(h) - 1, 1 / step**2
@@ -54,7 +52,7 @@ def _factor(work: Array, h: Array, phi: float, step: float, start: int, stop: in
     return total
 
 
-@_compiled
+@compiled
 def _whiten(work: Array, h: Array, start: int, stop: int) -> None:
     """Work out z from h."""
     for t in range(start, stop):
@@ -62,7 +60,7 @@ def _whiten(work: Array, h: Array, start: int, stop: int) -> None:
         work[_Z, t] = work[_DIAGONAL, t] * h[t] + after - work[_F, t]
 
 
-@_compiled
+@compiled
 def _try(work: Array, nu: float, keep: float, add: float, start: int, stop: int) -> float:
     """Work out the trial h at keep * z + add * noise, and return the remainder there."""
     total = after = 0.0
@@ -75,7 +73,7 @@ def _try(work: Array, nu: float, keep: float, add: float, start: int, stop: int)
     return total
 
 
-@_compiled
+@compiled
 def _expand(work: Array, nu: float) -> None:
     """Work out the quadratic that touches each date's log likelihood at the centre."""
     for t in range(work.shape[1]):
@@ -86,7 +84,7 @@ def _expand(work: Array, nu: float) -> None:
         work[_SLOPE, t] = pull - n / 2 + work[_CURVE, t] * work[_CENTRE, t]
 
 
-@_compiled
+@compiled
 def _find_centre(work: Array, nu: float, first: int, size: int) -> None:
     """Take Newton steps towards the mode of h under a typical persistence and step."""
     centre = np.zeros(size)
@@ -102,7 +100,7 @@ def _find_centre(work: Array, nu: float, first: int, size: int) -> None:
             centre[t] += min(max(work[_TRIAL, t] - centre[t], -1.5), 1.5)
 
 
-@_compiled
+@compiled
 def _log_rest(phi: float, step: float, nu: float, work: Array, prior: Array) -> float:
     """Return the prior of atanh(phi), log(step) and log(nu - 2), with the constants they set."""
     size, n, count = work.shape[1], 0.0, 0
@@ -116,7 +114,7 @@ def _log_rest(phi: float, step: float, nu: float, work: Array, prior: Array) -> 
     return total + count * constant + prior[3] * math.log(nu - 2) - prior[4] * (nu - 2)
 
 
-@numba.njit(error_model="numpy", cache=True, nogil=True)
+@compiled
 def move_path(
     h: Array,
     phi: float,
