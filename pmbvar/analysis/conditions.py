@@ -9,6 +9,7 @@ earlier periods, and the ragged end of the data too.
 import numpy as np
 
 from pmbvar.analysis.errors import Errors
+from pmbvar.analysis.period_figures import Combinations
 from pmbvar.analysis.starting_rows import depth
 from pmbvar.core.checks import Array
 from pmbvar.core.dynamics import propagate, respond
@@ -17,15 +18,16 @@ from pmbvar.data.gaps import Gaps
 from pmbvar.data.smoother import Smoother
 
 
-def start_factors(errors: Errors, rng: np.random.Generator) -> Array:
+def start_factors(errors: Errors, rng: np.random.Generator, reach: int = 0) -> Array:
     """Return how the last rows load on standard normals, (draws, `depth`, n, normals).
 
-    The normals are those behind the last p rows, whose spread this is, given each draw's
-    parameters and all that is observed. Earlier rows move with them, and so keep to any aggregates.
+    The normals are those behind the last p rows, or `reach` if that is more. This is those rows'
+    spread, given each draw's parameters and all that is observed. Earlier rows move with them, and
+    so keep to any aggregates.
     """
     var, B, Sigma = errors.fitted.var, errors.fitted.B, errors.fitted.Sigma
     missing = np.isnan(var.values[-depth(var) :])
-    if not (count := int(missing[-var.lags :].sum())):
+    if not (count := int(missing[-max(var.lags, reach) :].sum())):
         return np.zeros((len(B), *missing.shape, 0))
     gaps, moved = Gaps.of(var), int(missing.sum())
     if gaps.loadings is not None:
@@ -51,12 +53,19 @@ def shock_loadings(lags: Array, factor: Array, scales: Array | None, fixed: Arra
 
 
 def correction(
-    lags: Array, factor: Array, scales: Array | None, start: Array, gaps: Array, fixed: Array
+    lags: Array,
+    factor: Array,
+    scales: Array | None,
+    start: Array,
+    gaps: Array,
+    fixed: Array,
+    combinations: Combinations | None = None,
 ) -> tuple[Array, Array]:
     """Return the likeliest changes, in the errors and in the start, that move paths by `gaps`.
 
     `fixed` (steps, n) marks the conditions, and `gaps` is (draws, conditions). `factor` holds the
     Cholesky factors of Sigma, `scales` the errors' own, and `start` is from `start_factors`.
+    With `combinations` the conditions are those, of the cells that `fixed` marks.
     """
     (when, which), (count, _, n, cells) = np.nonzero(fixed), start.shape
     p = lags.shape[-1] // n
@@ -65,6 +74,9 @@ def correction(
         path = np.concatenate([start[:, -p:], np.zeros((count, periods, n, cells))], axis=1)
         propagate(lags, path)
         R = np.concatenate([R, path[:, p + when, which]], axis=-1)
+    if combinations is not None:
+        unmoved = np.zeros((*start.shape[:-1], periods * n))
+        R = combinations.of(R, np.concatenate([unmoved, start], axis=-1))
     Q, triangle = np.linalg.qr(R.mT)
     moves = (Q @ solve_lower(triangle.mT, gaps[..., None]))[..., 0]
     shocks = np.zeros((count, *fixed.shape))

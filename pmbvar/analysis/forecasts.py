@@ -12,6 +12,7 @@ from pmbvar.analysis.errors import Errors, errors_of
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.own_periods import marked
+from pmbvar.analysis.period_figures import combined
 from pmbvar.analysis.responses import Names
 from pmbvar.analysis.scenarios import Scenario
 from pmbvar.analysis.starting_rows import with_starting_rows
@@ -55,7 +56,8 @@ def forecast(
     conditions : DataFrame, dict or array, optional
         Future values of some series, by date or from the first step, with NaN where they are
         free. All else is drawn jointly given them, missing values at the end of the data included.
-        They do not update B and Sigma.
+        They do not update B and Sigma. An aggregated series dated by its own periods, as in
+        ``{"gdp": {"2019Q4": 985.5}}``, has its published figure fixed.
     driving : str or list of str, optional
         The only shocks that move to meet the conditions, by default Cholesky's if the draws are
         not identified. The other shocks and any missing values are drawn as without conditions.
@@ -102,8 +104,14 @@ def forecast(
     errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
     stated = errors_of(fitted)
     random = errors is None and _wants_shocks(stated, shocks)
-    goal = np.full((steps, n), np.nan) if conditions is None else targets(conditions, var, dates)
-    fixed = ~np.isnan(goal)
+    goal, figures = targets(conditions, var, dates)
+    joint = combined(goal, figures, var) if figures else None
+    fixed = ~np.isnan(goal) if joint is None else joint.cells
+    if figures and driving is not None:
+        raise ValueError(
+            f"driving cannot bring about a figure for {figures[0].period}. Leave out driving, or "
+            f"set conditions on single rows."
+        )
     if fixed.any() and errors is not None:
         raise ValueError("conditions need Gaussian errors. Leave out shocks, or the conditions.")
     scenario = None if driving is None else Scenario(fitted, driving, fixed, dates)
@@ -111,7 +119,7 @@ def forecast(
     lags = var.lag_matrices(B)
     start = np.broadcast_to(fitted.data(len(var.index) - p), (len(B), p, n))
     if scenario is None and fixed.any():
-        loadings = start_factors(stated, rng)
+        loadings = start_factors(stated, rng, 0 if joint is None else joint.on_past.shape[1])
         rows = fitted.data(len(var.index) - loadings.shape[1])
         start = np.broadcast_to(rows, loadings.shape[:-1]).copy()
     if fitted.is_point and (random or errors is not None):
@@ -124,7 +132,10 @@ def forecast(
     paths = np.empty((len(B), steps, n))
 
     def gaps(chunk: slice, inputs: Array) -> Array:
-        return goal[fixed] - run_forward(lags[chunk], start[chunk, -p:], inputs)[:, fixed]
+        cells = run_forward(lags[chunk], start[chunk, -p:], inputs)[:, fixed]
+        return (
+            goal[fixed] - cells if joint is None else joint.values - joint.of(cells, start[chunk])
+        )
 
     def work(chunk: slice, stream: np.random.Generator) -> None:
         inputs = terms @ np.ascontiguousarray(B[chunk, n * p :])
@@ -141,7 +152,7 @@ def forecast(
                 inputs += scenario.correction(chunk, lags[chunk], factor, sizes, noise, both)
             elif fixed.any():
                 left = gaps(chunk, inputs)
-                moves = correction(lags[chunk], factor, sizes, loadings[chunk], left, fixed)
+                moves = correction(lags[chunk], factor, sizes, loadings[chunk], left, fixed, joint)
                 inputs += moves[0]
                 start[chunk] += moves[1]
         paths[chunk] = run_forward(lags[chunk], start[chunk, -p:], inputs)
@@ -149,7 +160,8 @@ def forecast(
     # A scenario has the chunks of a plain forecast, so that one seed gives both the same shocks.
     width = 1 + int(fixed.sum()) * (scenario is None)
     for_random_chunks(work, len(B), n * (n * p + steps * width), rng, "errors")
-    paths[:, fixed] = goal[fixed]  # they are there already, but for rounding
+    given = ~np.isnan(goal)
+    paths[:, given] = goal[given]  # they are there already, but for rounding
     warn_if_distorted(lags, paths)
     coords = {"time": dates.rename("time"), "series": list(var.series)}
     result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_levels(var))

@@ -7,32 +7,39 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pmbvar.analysis.period_figures import Figure, split_off
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar, frames, frequencies, matching, spelling, tables
+from pmbvar.data import calendar, frames, matching, tables
 from pmbvar.data.var import Autoregression
 
 
-def targets(conditions: Any, var: Autoregression, dates: pd.Index) -> Array:
-    """Return the conditions as (steps, n), with NaN where the forecast is free."""
+def targets(conditions: Any, var: Autoregression, dates: pd.Index) -> tuple[Array, list[Figure]]:
+    """Return the conditions as (steps, n), with NaN where they are free, and any on aggregates."""
     series = var.series
     goal = np.full((len(dates), len(series)), np.nan)
-    parts, held = _parts(conditions)
+    parts, held = ([], {}) if conditions is None else _parts(conditions)
     named = np.zeros(len(dates), dtype=bool)
+    figures: list[Figure] = []
     for part in parts:
         table = frames.numeric_table(part, "conditions", "y")
-        try:
-            rows, values = _rows(table.frame, dates)
-        except ValueError:
-            _refuse_aggregates(table.frame, var)
-            raise
+        frame, own = split_off(table.frame, var, len(dates))
+        figures += own
+        if table.frame.shape[1] and not frame.shape[1]:
+            continue
+        rows, values = _rows(frame, dates)
         goal[rows[:, None], _columns(table, series)] = values
         named[rows] = True
+    if held and figures and not named.any():
+        raise ValueError(
+            f"conditions has a single number for {checks.listing(held)}, and no row of the "
+            f"forecast for it to hold in. Give it dates, or a list of values."
+        )
     for name, value in held.items():
         free = value is None or pd.isna(value)
         level = np.nan if free else checks.number(f"conditions[{name!r}]", value)
         goal[named, checks.positions("conditions", [name], series)[0]] = level
-    return goal
+    return goal, figures
 
 
 def _parts(conditions: Any) -> tuple[list[Any], dict[Any, Any]]:
@@ -63,21 +70,6 @@ def _parts(conditions: Any) -> tuple[list[Any], dict[Any, Any]]:
     ):
         return [conditions], {}
     return paths, held
-
-
-def _refuse_aggregates(frame: pd.DataFrame, var: Autoregression) -> None:
-    """Refuse a condition dated by quarter or year on a series that the VAR has by shorter rows."""
-    names = [name for name in frame.columns if name in var.aggregations]
-    if not names or frame.index.nlevels > 1 or frame.index.hasnans:
-        return
-    index = spelling.parsed(frame.index)
-    theirs, ours = (frequencies.months(getattr(x, "freq", None)) for x in (index, var.index))
-    if theirs and ours and theirs > ours:
-        raise ValueError(
-            f"conditions gives {checks.listing(names)} by whole periods, but a condition fixes the "
-            f"unobserved value in one row of the data. To fix a period's figure, extend the data "
-            f"with rows of NaN, put the figure in the period's last row, and refit."
-        ) from None
 
 
 def _columns(table: tables.Table, series: tuple[str, ...]) -> list[int]:

@@ -123,6 +123,17 @@ def _warn_if_sparse(series: pd.Series) -> None:
         )
 
 
+def _warn_if_levels(series: pd.Series, rule: str) -> None:
+    values = series.dropna().to_numpy()
+    size, change = np.median(np.abs(values)), np.median(np.abs(np.diff(values)))
+    if "growth" in rule and len(values) >= _FEWEST_TO_WARN and size > max(5, 25 * change):
+        notices.warn(
+            f"The rule {rule!r} takes {series.name!r} for a growth rate, but it looks like a "
+            f"level: it is about {size:.4g}, and moves by about {change:.2g} a period. Use 'mean' "
+            f"or 'sum' for a level, or pass its growth rate."
+        )
+
+
 def _scheme(series: pd.Series, given: Any) -> Scheme:
     name, index, rows = series.name, series.index, np.flatnonzero(series.notna())
     paired = isinstance(given, tuple | list) and len(given) == 2
@@ -133,6 +144,7 @@ def _scheme(series: pd.Series, given: Any) -> Scheme:
             f"Series {name!r} has {plural(len(rows), 'observed value')}, too few to identify its "
             f"equation. Drop it, or extend the sample."
         )
+    _warn_if_levels(series, rule)
     steps = np.diff(rows)
     if np.median(steps) < 2:
         first = rows[steps.argmin()]

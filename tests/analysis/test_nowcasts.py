@@ -181,10 +181,6 @@ def test_refusals_give_advice_that_suits_aggregated_data():
     x, past = joining.read(paths, "x"), joining.read(draws, "history")
     assert "from 2002-01 on" in str(joining.missing_value(x, past, "q", data.index[3]))
 
-    quarter = pd.period_range("2005Q2", periods=1, freq="Q")
-    for figure in ({"2005Q2": 1.0}, pd.Series(1.0, quarter)):
-        with pytest.raises(ValueError, match=r"'q' by whole periods.*last row, and refit"):
-            bv.forecast(draws, 4, conditions={"q": figure})
     longer = data.reindex(pd.period_range("2000-01", "2005-06", freq="M"))
     longer.loc["2005-06", "q"] = 1.0
     assert_allclose(bv.imputed(fit(longer, "mean")[1]).values[0, :, -3:, 0].mean(axis=1), 1)

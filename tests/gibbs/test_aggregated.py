@@ -1,6 +1,7 @@
 """Series that are observed only as aggregates."""
 
 import json
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -217,6 +218,80 @@ def test_conditions_are_as_good_as_data():
     moved = paths.encoding["pmbvar_starting_rows"].used.values[0, 0, -9:, 1]
     wanted = long.missing_moments(mode["B"], mode["Sigma"])["mean"][-11:]
     assert_allclose(np.append(moved, paths[0, 0, :, 1]), wanted, atol=1e-8)
+
+
+@pytest.mark.parametrize("rule", ["mean", "last", "growth"])
+@pytest.mark.parametrize("dated", [lambda x: x, pd.DataFrame.to_timestamp])
+def test_figures_for_quarters_are_as_good_as_data(rule, dated):
+    """A backcast, a nowcast and a forecast, beside a monthly condition, against the smoother."""
+    weights, data = QUARTERLY[rule], simulated(QUARTERLY[rule], rows=66)
+    data.iloc[61:, 0] = [np.nan, 9.0, np.nan, np.nan, np.nan]
+    short, figures = data[:61].copy(), data["q"][59::3].rename(lambda month: month.asfreq("Q"))
+    short.iloc[59, 1] = np.nan
+    short, long = (
+        bv.Minnesota(residual_variance={"q": 2}).posterior(bv.VAR(x, 1, aggregated={"q": rule}))
+        for x in (dated(short), dated(data))
+    )
+    mode = short.mode(tolerance=1e-3)
+    conditions = {"x": [np.nan, 9.0], "q": figures}
+    paths = bv.forecast(mode, 5, shocks=False, conditions=conditions)
+    months = np.append(paths.encoding["pmbvar_starting_rows"].used[0, 0, -6:, 1], paths[0, 0, :, 1])
+    law = long.missing_moments(mode["B"], mode["Sigma"])["mean"].to_series()
+    wanted = law[law.index.str.endswith("q")]
+    assert_allclose(months[~np.isin(range(11), [1, 4, 7, 10] * (rule == "last"))][-7:], wanted[-7:])
+
+    draws = short.sample(8, chains=1, tune=0, random_seed=0)
+    paths = bv.forecast(draws, 5, conditions=conditions, random_seed=0)
+    quarters = bv.aggregate(paths.sel(series="q"), "Q", history=draws)
+    assert_allclose(quarters[0], np.tile(figures, (8, 1)))
+    assert len(weights) == 1 or paths[0, :, -1, 1].std() > 0
+
+
+def test_a_backcast_alone_leaves_the_other_months_their_spread():
+    data = simulated(QUARTERLY["mean"], rows=62)
+    short = data.assign(q=data["q"][:59])
+    long, short = (
+        bv.Minnesota().posterior(bv.VAR(x, 1, aggregated={"q": "mean"})) for x in (data, short)
+    )
+    B, Sigma = parameters(1)
+    draws = short.sample(1, chains=1, tune=0, random_seed=0).isel(draw=[0] * 1500)
+    law, rng = short._model.smoother.conditional(B, Sigma), np.random.default_rng(0)
+    posterior = draws["posterior"]
+    posterior["B"].values[:], posterior["Sigma"].values[:] = B, Sigma
+    posterior["missing"].values[0] = [law.draw(rng) for _ in range(1500)]
+    paths = bv.forecast(draws, 1, conditions={"q": {"2004Q4": data["q"].iloc[59]}}, random_seed=0)
+    months = paths.encoding["pmbvar_starting_rows"].used.values[0, :, -8:, 1]
+    wanted = long.missing_moments(B, Sigma)
+    z = (months - wanted["mean"].values[-8:]) / np.sqrt(wanted["covariance"].values.diagonal()[-8:])
+    assert np.abs(z.mean(axis=0)).max() < 4 / np.sqrt(1500)
+    assert np.abs(z.var(axis=0) - 1).max() < 4 * np.sqrt(2 / 1500)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "options", "message"),
+    [
+        ({"q": {"2005Q3": 1.0}}, {}, "2005Q3, which ends after the forecast. Raise steps"),
+        ({"q": {"2004Q4": 1.0}}, {}, "its data run to 2004-12"),
+        ({"q": {"1990Q4": 1.0}}, {}, "its data run to 2004-12"),
+        ({"q": {"2005": 1.0}}, {}, "not one of the periods"),
+        ({"q": {"2005Q2": 1.0}, "x": 2.0}, {}, "single number for 'x'"),
+        ({"q": {"2005Q2": 1.0}}, {"driving": "x"}, "driving cannot bring about a figure"),
+        (pd.DataFrame({"q": 1.0, "x": 2.0}, ["2005Q2"]), {}, "conditions"),
+    ],
+)
+def test_figures_that_cannot_be_fixed_are_refused(conditions, options, message):
+    var = bv.VAR(simulated(QUARTERLY["mean"]), 1, aggregated={"q": "mean"})
+    draws = bv.Minnesota().posterior(var).sample(2, chains=1, tune=0, random_seed=0)
+    with pytest.raises(ValueError, match=message):
+        bv.forecast(draws, 4, conditions=conditions, **options)
+
+
+def test_a_growth_rule_on_levels_is_warned_of():
+    data = bv.datasets.us_monthly()[["ip", "gdp"]]
+    with pytest.warns(UserWarning, match="'gdp' for a growth rate, but it looks like a level"):
+        bv.VAR(data, 1, aggregated={"gdp": "growth"})
+    with warnings.catch_warnings(action="error"):
+        bv.VAR(data.assign(gdp=4 * data["gdp"].diff(3)), 1, aggregated={"gdp": "annualized_growth"})
 
 
 @pytest.mark.parametrize("rule", QUARTERLY)
