@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from pmbvar.analysis.conditions import log_density
+from pmbvar.analysis.errors import errors_of
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.core import checks, notices
 from pmbvar.core.checks import Array
@@ -101,5 +102,7 @@ def _log_predictive(posterior: Posterior, var: Autoregression, first: int) -> fl
     lags = var.lag_matrices(fitted.B)
     inputs = var.terms(first, len(var.index)) @ fitted.B[:, lags.shape[-1] :]
     gaps = later[seen] - run_forward(lags, var.values[first - var.lags : first], inputs)[:, seen]
-    densities: Array = log_density(lags, cholesky(fitted.Sigma), scales[None, :, None], gaps, seen)
+    estimated = errors_of(fitted).future(len(later), np.random.default_rng(0))
+    scales = scales[None, :, None] * (1 if estimated is None else estimated)
+    densities: Array = log_density(lags, cholesky(fitted.Sigma), scales, gaps, seen)
     return float(logsumexp(densities) - np.log(len(densities)))

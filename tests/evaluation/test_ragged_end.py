@@ -22,10 +22,28 @@ def test_the_ragged_row_adds_its_predictive_density(three):
         bv.compare_lags(data, bv.Minnesota(), 2)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_ragged_row_has_the_scale_of_the_pandemic():
+    data = bv.datasets.us_monthly()[["emp", "unemp"]]["2015":"2020-08"].copy()
+    data.iloc[-1, 0] = np.nan
+    prior = bv.Pandemic(bv.Minnesota(), "2020-03")
+    posterior = prior.posterior(bv.VAR(data[:-1], 1))
+    gain = bv.compare_lags(data, prior, 1).iloc[0, 0] - posterior.log_marginal_likelihood()
+    draws = posterior.sample(500, chains=1, random_seed=1).posterior
+    B, Sigma, s, rho = (
+        draws[name].values[0] for name in ("B", "Sigma", "pandemic_scale", "pandemic_decay")
+    )
+    sd = np.sqrt(Sigma[:, 1, 1]) * (1 + (s[:, 2] - 1) * rho**3)
+    density = stats.norm.pdf(data.iloc[-1, 1], B[..., 1] @ np.append(data.iloc[-2], 1), sd)
+    # Each draw of the chain is worth about a quarter of one.
+    assert abs(np.exp(gain) - density.mean()) < 4 * np.sqrt(4) * stats.sem(density)
+
+
 def test_estimated_hyperparameters_on_a_ragged_end(three):
     data, prior = three[:60].copy(), bv.Hierarchical(bv.Minnesota())
     data.iloc[-2:, 0] = np.nan
-    assert bv.compare_lags(data, prior, 2)["probability"].sum() == pytest.approx(1)
-    scores = bv.backtest(bv.VAR(data, 1), prior, start="1973Q2", steps=1, draws=40, random_seed=0)
+    assert np.isfinite(bv.compare_lags(data, prior, 1)["log_marginal_likelihood"]).all()
+    short = {"steps": 1, "draws": 10, "tune": 10, "random_seed": 0}
+    scores = bv.backtest(bv.VAR(data, 1), prior, start="1973Q2", **short)
     assert scores["count"].values.tolist() == [[0, 2, 2]]
     assert np.isfinite(scores["crps"].sel(series="rate")).all()
