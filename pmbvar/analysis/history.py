@@ -117,7 +117,12 @@ def structural_shocks(
     (2, 50, 201, 3)
     """
     fitted = Fitted.read(draws, group, "structural_shocks")
-    history = _History(fitted, None)
+    history, standardize = _History(fitted, None), checks.flag("standardize", standardize)
+    if standardize and not history.errors.known:
+        raise ValueError(
+            "This model has a likelihood of its own, so its volatility at each date is not known. "
+            "Leave out standardize, and divide the shocks by your own scales."
+        )
     shape = len(history.B), len(history.time), len(history.names)
     memory.require(int(np.prod(shape)), "The structural shocks", "fewer draws")
     result = np.empty(shape)
@@ -127,7 +132,7 @@ def structural_shocks(
 
     for_chunks(work, len(result), 3 * result[0].size)
     time = history.time
-    if checks.flag("standardize", standardize):
+    if standardize:
         used = np.isfinite(fitted.var.error_scales)
         variances = np.square(history.errors.past())
         if variances.shape[-1] > 1:

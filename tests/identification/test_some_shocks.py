@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pmbvar as bv
+from pmbvar.core import compat
+from pmbvar.data import container
 
 
 class Last(bv.Scheme):
@@ -53,3 +55,12 @@ def test_standardised_shocks(three):
     plain, own = (bv.structural_shocks(mode, standardize=x) for x in (False, True))
     assert own.sizes["time"] == plain.sizes["time"] - 1
     assert_allclose(4 * own.sel(time="2008Q4"), plain.sel(time="2008Q4"))
+
+
+def test_an_unknown_volatility_cannot_standardise_shocks(draws):
+    groups = compat.groups_of(draws)
+    groups["constant_data"] = groups["constant_data"].drop_vars(container.GAUSSIAN)
+    own = compat.container(groups)
+    assert bv.structural_shocks(own).equals(bv.structural_shocks(draws))
+    with pytest.raises(ValueError, match="Leave out standardize"):
+        bv.structural_shocks(own, standardize=True)
