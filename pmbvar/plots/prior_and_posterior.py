@@ -12,6 +12,7 @@ from scipy.special import gammaincinv
 from pmbvar.core import compat, fading
 from pmbvar.core.checks import Array
 from pmbvar.core.hyperprior import Gamma
+from pmbvar.core.recursive_prior import SETTINGS
 from pmbvar.data import container
 from pmbvar.plots import style
 
@@ -19,11 +20,12 @@ from pmbvar.plots import style
 def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
     """Plot each hyperprior's density over a histogram of the posterior draws.
 
-    Residual variances, whose usual hyperprior is nearly flat, have the histogram alone.
+    Residual variances, whose usual hyperprior is nearly flat, have the histogram alone. So does
+    the shrinkage of a `StochasticVolatility` that was given no prior.
 
     Parameters
     ----------
-    draws : draws under a `Hierarchical` or `Pandemic` prior, from either sampler
+    draws : draws under `Hierarchical`, `Pandemic` or `StochasticVolatility()`, from either sampler
     ax : Axes or array of Axes, optional
         One for each hyperparameter.
 
@@ -38,21 +40,26 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
     stored = groups["constant_data"].get(container.PRIOR) if "constant_data" in groups else None
     settings = {} if stored is None else _hierarchical(json.loads(str(stored.values[0])))
     laws = {name: Gamma(**x["Gamma"]) for name, x in settings.items() if x and "Gamma" in x}
-    laws = {name: law for name, law in laws.items() if name in groups.get("posterior", ())}
-    variances = groups.get("posterior", xr.Dataset()).get("residual_variance")
-    series = [] if variances is None else list(variances["equation"].values)
-    pandemic = 4 * ({fading.SCALE, fading.DECAY} <= set(groups.get("posterior", ())))
-    if not laws and not series and not pandemic:
+    if "tightness" in laws:
+        laws["cross_tightness"] = laws["tightness"]
+    posterior = groups.get("posterior", xr.Dataset())
+    laws = {name: law for name, law in laws.items() if name in posterior}
+    alone = {x: posterior[x] for x in SETTINGS if x in posterior and x not in laws}
+    variances = posterior.get("residual_variance")
+    for one in [] if variances is None else variances.transpose("equation", ...):
+        alone[f"residual variance of {one['equation'].item()}"] = one
+    pandemic = 4 * ({fading.SCALE, fading.DECAY} <= set(posterior))
+    if not laws and not alone and not pandemic:
         raise ValueError(
             "These draws have no hyperparameters. Pass Hierarchical(...).posterior(var).sample()."
         )
-    figure, axes = style.panels(len(laws) + len(series) + pandemic, ax, (3.0, 2.4))
+    figure, axes = style.panels(len(laws) + len(alone) + pandemic, ax, (3.0, 2.4))
     entries = []
     if pandemic:
-        line, bars = _pandemic_panels(axes[-pandemic:], groups["posterior"])
+        line, bars = _pandemic_panels(axes[-pandemic:], posterior)
         entries, axes = [(line, "prior")], axes[:-pandemic]
     for panel, (name, law) in zip(axes, laws.items(), strict=False):
-        values = groups["posterior"][name].values.ravel()
+        values = posterior[name].values.ravel()
         lower, upper = law.support
         reach = max(np.quantile(values, 0.995), law.scale * gammaincinv(law.shape, 0.9))
         where = np.linspace(lower, min(upper, 1.1 * reach), 400)
@@ -60,9 +67,8 @@ def plot_hyperparameters(draws: compat.Draws, *, ax: Any = None) -> Figure:
         (line,) = panel.plot(where, np.exp(law.logpdf(where)), color=style.COLORS[1], lw=1.6)
         panel.set(xlim=(where[0], where[-1]))
         entries = [(line, "prior")]
-    for panel, name in zip(axes[len(laws) :], series, strict=True):
-        values = groups["posterior"]["residual_variance"].sel(equation=name).values.ravel()
-        bars = _histogram(panel, f"residual variance of {name}", values)
+    for panel, (title, one) in zip(axes[len(laws) :], alone.items(), strict=True):
+        bars = _histogram(panel, title, one.values.ravel())
     style.legend(figure, [*entries, (bars, "posterior")], ax)
     return figure
 

@@ -38,3 +38,15 @@ def test_pit_histogram(var):
         bv.plot_pit(result, horizon=3)
     with pytest.raises(TypeError, match="backtest"):
         bv.plot_pit(result["pit"])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("prior", [None, bv.Hierarchical(bv.Minnesota())])
+def test_all_the_shrinkage_of_a_volatility_model_is_shown(three, prior):
+    posterior = bv.StochasticVolatility(prior).posterior(bv.VAR(three[-40:], 1))
+    draws = posterior.sample(10, chains=1, tune=5, random_seed=1)
+    panels = bv.plot_hyperparameters(draws).axes
+    names = ["tightness", "cross_tightness", "sum_of_coefficients", "single_unit_root"]
+    assert [ax.get_title() for ax in panels] == names[: 2 if prior else 4]
+    assert len(panels[1].lines) == bool(prior)
+    assert panels[1].patches[0].get_data().edges[-1] == draws.posterior["cross_tightness"].max()
