@@ -39,9 +39,8 @@ class Predictive(NamedTuple):
         if weights is None or (nu := errors.nu) is None:
             return cls.of(lags, factor, start, inputs, sd)._replace(simulated=sd is not None)
         variances = np.ones(weights.shape) if sd is None else np.square(sd)
-        normals = cls.of(lags, factor, start, inputs, np.sqrt(variances * weights))
-        squares = np.square(respond(lags, factor, steps))
-        squares = squares if nu.shape[-1] > 1 else squares.sum(axis=-1, keepdims=True)
+        squares = np.empty((*inputs.shape, nu.shape[-1]))
+        normals = cls.of(lags, factor, start, inputs, np.sqrt(variances * weights), squares)
         return normals._replace(simulated=True, tails=Tails(squares, variances, weights, nu))
 
     def only(self, wanted: Array) -> Self:
@@ -50,11 +49,18 @@ class Predictive(NamedTuple):
 
     @classmethod
     def of(
-        cls, lags: Array, factor: Array, start: Array, inputs: Array, scales: Array | None = None
+        cls,
+        lags: Array,
+        factor: Array,
+        start: Array,
+        inputs: Array,
+        scales: Array | None = None,
+        kept: Array | None = None,
     ) -> Self:
         """Run on from `start` (..., p, n), with `inputs` C z_t and errors of this `factor`.
 
         Given the `scales` of its errors, (draws, steps, 1 or n), each draw's forecast is normal.
+        `kept`, (draws, steps, n, 1 or n), is filled with the squared responses, summed by scale.
         """
         (count, steps, n), p = inputs.shape, start.shape[-2]
         start = np.broadcast_to(start, (count, p, n))
@@ -68,6 +74,10 @@ class Predictive(NamedTuple):
                 if scales is None:
                     sd[chunk] = np.sqrt(squares.sum(axis=-1).cumsum(axis=1))
                     return
+                if scales.shape[-1] == 1:
+                    squares = squares.sum(axis=-1, keepdims=True)
+                if kept is not None:
+                    kept[chunk] = squares
                 for h in range(steps):
                     variances = np.square(scales[chunk, h::-1, None])
                     sd[chunk, h] = np.sqrt((squares[:, : h + 1] * variances).sum(axis=(1, 3)))
