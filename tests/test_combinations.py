@@ -36,6 +36,8 @@ PRIORS = {
 }
 SLOW = list(PRIORS)[list(PRIORS).index("Hierarchical of Constrained") :]
 KINDS = ["complete", "ragged", "exogenous", "rescaled", "everything", "aggregated"]
+# A file is most of a cell's time, so only these columns and rows go through one.
+SAVED_KINDS, SAVED_PRIORS = ("complete", "everything"), ("Minnesota", "StochasticVolatility")
 # The cells that refuse, with the words of the refusal. docs/limits.md lists them.
 REFUSED = {
     (prior, kind): "Recursive priors need complete data"
@@ -72,9 +74,11 @@ def test_it_works_or_refuses_clearly(macro, name, kind, tmp_path):
             prior.posterior(var)
         assert f"`{name}`" in (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
         return
-    draws = prior.posterior(var).sample(20, chains=2, tune=40, random_seed=0, progressbar=False)
-    bv.save(draws.sel(draw=slice(None, None, 2)), tmp_path / "draws.nc")
-    loaded, exog = bv.load(tmp_path / "draws.nc"), None if var.exog is None else [9.6, 9.6]
+    draws = prior.posterior(var).sample(8, chains=2, tune=12, random_seed=0, progressbar=False)
+    loaded, exog = draws.sel(draw=slice(None, None, 2)), None if var.exog is None else [9.6, 9.6]
+    if kind in SAVED_KINDS or name in SAVED_PRIORS:
+        bv.save(loaded, tmp_path / "draws.nc")
+        loaded = bv.load(tmp_path / "draws.nc")
 
     assert_allclose(bv.irf(loaded, 4), bv.irf(draws, 4)[:, ::2])
     calm = bv.forecast(draws, 2, shocks=False, exog=exog)

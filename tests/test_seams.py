@@ -25,7 +25,9 @@ def foreign_private_names(text):
     used += [
         x.attr
         for x in nodes
-        if isinstance(x, ast.Attribute) and ast.unparse(x.value) not in ("self", "cls", "super()")
+        if isinstance(x, ast.Attribute)
+        and x.attr.startswith("_")
+        and ast.unparse(x.value) not in ("self", "cls", "super()")
     ]
     return [name for name in used if re.fullmatch(r"_[a-zA-Z]\w*", name) and name not in own]
 

@@ -1,4 +1,4 @@
-"""Results that would look right and be wrong: each is now right, flagged or refused."""
+"""Results that could look right and be wrong: each is right, flagged or refused."""
 
 import warnings
 

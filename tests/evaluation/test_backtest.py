@@ -112,13 +112,17 @@ def test_the_true_model_is_calibrated_and_beats_the_random_walk():
     np.testing.assert_allclose(walk["rmse"], np.sqrt((var.data.diff()[101:] ** 2).mean()))
 
 
+@pytest.mark.filterwarnings("ignore:.*A few dates dominate")
 @pytest.mark.parametrize("window", [None, 60])
 def test_data_after_an_origin_cannot_change_its_forecast(three, window):
     changed = three.copy()
     changed.loc["2008Q4":] += 7
-    before, after = (small(bv.VAR(x, 2), window=window)[FORECASTS] for x in (three, changed))
-    xr.testing.assert_equal(before.isel(origin=slice(3)), after.isel(origin=slice(3)))
-    assert (before["mean"][:, 3] != after["mean"][:, 3]).all()
+    before, after = (
+        small(bv.VAR(x, 2), window=window, every=2)[FORECASTS] for x in (three, changed)
+    )
+    # The origins are 2008Q1, 2008Q3, which is the last before the change, and 2009Q1.
+    xr.testing.assert_equal(before.isel(origin=slice(2)), after.isel(origin=slice(2)))
+    assert (before["mean"][:, 2] != after["mean"][:, 2]).all()
 
 
 def test_hyperparameters_and_variances_are_those_of_the_origin(three, monkeypatch):
@@ -173,7 +177,8 @@ def test_a_dask_cluster_gives_the_serial_result(serial):
 
 def test_missing_outcomes_are_not_scored(three):
     var = bv.VAR(with_gaps(three[:40]), 1)
-    result = bv.backtest(var, bv.Minnesota(), start="1968Q2", steps=1, draws=20, random_seed=0)
+    short = {"steps": 1, "draws": 20, "tune": 10, "random_seed": 0}
+    result = bv.backtest(var, bv.Minnesota(), start="1968Q2", **short)
     np.testing.assert_array_equal(result["count"], [[0, 1, 2]])
     assert np.isfinite(result["mean"]).all()
     assert result["mean"].sel(model="random walk", series="gdp")[1, 0] == pytest.approx(

@@ -21,7 +21,7 @@ def test_threads_and_processes_give_the_serial_result():
     var = bv.VAR(bv.datasets.us_macro().loc["1997Q1":"2009Q3", ["gdp", "rate"]], 1)
 
     def run(executor=None):
-        settings = {"start": "2009Q1", "steps": 1, "draws": 10, "random_seed": 1}
+        settings = {"start": "2009Q1", "steps": 1, "draws": 10, "tune": 10, "random_seed": 1}
         return bv.backtest(var, PRIORS, executor=executor, **settings)
 
     serial = run()

@@ -82,8 +82,8 @@ def test_each_origin_scores_what_is_unpublished_at_its_own_frequency():
     ar = result.sel(model="AR", series="q", origin="2004-11", horizon=1, prob=0.68)
     error = (ar["upper"] - ar["lower"]) / 2 / np.sqrt(200)
     assert abs(ar["mean"] - fit @ [1, y[-1], y[-2]]) < 4 * error
-    bv.plot_backtest(result)
-    bv.plot_pit(result)
+    assert bv.plot_backtest(result).axes[0].lines[0].get_xdata().tolist() == [-1, 0, 1, 2]
+    assert bv.plot_pit(result).axes[1].get_xlabel() == "PIT of 3 outcomes, horizon 1 month"
 
 
 def test_nothing_unpublished_reaches_a_forecast():

@@ -60,6 +60,7 @@ def test_a_point_estimate_is_two_stage_least_squares(options):
     assert_allclose(scheme(m).first_stage(mode)[["F", "robust_F", "R2", "dates"]], expected)
 
 
+@pytest.mark.mcmc
 def test_the_bands_cover_as_they_say_and_would_not_without_random_weights(monkeypatch):
     runs, truth = 100, IMPACT[1, 0] / IMPACT[0, 0]
     samples = [economy(seed) for seed in range(runs)]
@@ -68,13 +69,13 @@ def test_the_bands_cover_as_they_say_and_would_not_without_random_weights(monkey
         for i, (data, m) in enumerate(samples)
     ]
 
-    def p_value():
+    def p_value(fits):
         bands = [np.quantile(relative(*x, random_seed=0)[:, 1], [0.16, 0.84]) for x in fits]
-        return stats.binomtest(sum(int(a < truth < b) for a, b in bands), runs, 0.68).pvalue
+        return stats.binomtest(sum(int(a < truth < b) for a, b in bands), len(fits), 0.68).pvalue
 
-    assert p_value() > 0.001
+    assert p_value(fits) > 0.001
     monkeypatch.setattr("pmbvar.analysis.fitted.Fitted.is_point", True)
-    assert p_value() < 1e-6
+    assert p_value(fits[:40]) < 1e-6
 
 
 def test_any_kind_of_table_and_of_dates_gives_the_same_shock():

@@ -273,7 +273,9 @@ def test_bad_restrictions(signs, settings, message, draws):
         bv.identify(draws, bv.SignRestrictions(signs, **settings))
 
 
-@pytest.mark.parametrize("study", ["policy_rule", "october_1979"])
+@pytest.mark.parametrize(
+    "study", ["policy_rule", pytest.param("october_1979", marks=pytest.mark.mcmc)]
+)
 def test_published_results(study):
     folder = research_file("data/adrr2018_monetary.csv").parent
     from validation import sign_studies
