@@ -19,6 +19,7 @@ from pmbvar.core.family import Family, Hyperparameters
 from pmbvar.core.linalg import add_rows, gram, triangular_root
 from pmbvar.core.restriction import Restriction
 from pmbvar.core.reweighting import reweighted_roots
+from pmbvar.data.linear import LinearModel
 from pmbvar.exact import algebra
 from pmbvar.exact.system import System
 from pmbvar.exact.update import Update, log_evidence
@@ -34,6 +35,11 @@ class Conjugacy:
     @property
     def hyperparameters(self) -> Hyperparameters:
         return self.prior.hyperparameters if isinstance(self.prior, Family) else Hyperparameters()
+
+    def coords(self, var: LinearModel) -> dict[str, list[str]]:
+        """Return the labels that the restriction and the hyperparameters add to the draws."""
+        coords = self.restriction.coords(var.regressors, var.series) if self.restriction else {}
+        return coords | self.hyperparameters.coords
 
     @cached_property
     def mean(self) -> Array:
@@ -166,7 +172,7 @@ class Evidence:
         """Draw B and Sigma from their posterior given each row of theta."""
         family, (k, n) = self._plain_family, self.conjugacy.mean.shape
         if family is None:
-            return draw_each(self, theta, (k, n), rng)
+            return self._draw_each(theta, rng)
         B, Sigma = np.empty((len(theta), n, k)).mT, np.empty((len(theta), n, n))
 
         def work(chunk: slice, stream: np.random.Generator) -> None:
@@ -185,6 +191,15 @@ class Evidence:
         for_random_chunks(work, len(theta), self.root.size, rng, "parameters")
         return B, Sigma
 
+    def _draw_each(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw as `draw` does, with one posterior for each run of equal rows of theta."""
+        k, n = self.conjugacy.mean.shape
+        B, Sigma = np.empty((len(theta), n, k)).mT, np.empty((len(theta), n, n))
+        moves = (np.flatnonzero((theta[1:] != theta[:-1]).any(axis=1)) + 1).tolist()
+        for start, stop in zip([0, *moves], [*moves, len(theta)], strict=True):
+            B[start:stop], Sigma[start:stop] = self.system(theta[start]).draw(stop - start, rng)
+        return B, Sigma
+
 
 def _back_substituted(triangles: Array, x: Array) -> Array:
     """Overwrite each right-hand side `x` with the solution of its upper triangular system."""
@@ -192,15 +207,3 @@ def _back_substituted(triangles: Array, x: Array) -> Array:
         x[:, i : i + 1] -= triangles[:, i : i + 1, i + 1 :] @ x[:, i + 1 :]
         x[:, i] /= triangles[:, i, i, None]
     return x
-
-
-def draw_each(
-    evidence: Evidence, theta: Array, shape: tuple[int, int], rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Draw B and Sigma given each row of a chain of theta, once for each run of equal rows."""
-    k, n = shape
-    B, Sigma = np.empty((len(theta), n, k)).mT, np.empty((len(theta), n, n))
-    moves = (np.flatnonzero((theta[1:] != theta[:-1]).any(axis=1)) + 1).tolist()
-    for start, stop in zip([0, *moves], [*moves, len(theta)], strict=True):
-        B[start:stop], Sigma[start:stop] = evidence.system(theta[start]).draw(stop - start, rng)
-    return B, Sigma

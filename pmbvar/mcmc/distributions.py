@@ -270,10 +270,10 @@ def normal_rows(name: str, mean: Any, Sigma: Any, scale: Any, **kwargs: Any) -> 
 
     def draw(mean: Any, Sigma: Any, scale: Any, size: Any) -> TensorVariable:
         noise = pm.Normal.dist(size=(*_batch(size, mean[..., 0]), mean.shape[-1]))
-        return mean + scale[..., None] * (noise @ kernels.factor(_unpadded(Sigma)).mT)
+        return mean + scale[..., None] * (noise @ kernels.factor(unpadded(Sigma)).mT)
 
     def logp(value: Any, mean: Any, Sigma: Any, scale: Any) -> TensorVariable:
-        return kernels.normal_rows(value - mean, _unpadded(Sigma), scale)
+        return kernels.normal_rows(value - mean, unpadded(Sigma), scale)
 
     rows = pm.CustomDist(
         name,
@@ -292,6 +292,6 @@ def normal_rows(name: str, mean: Any, Sigma: Any, scale: Any, **kwargs: Any) -> 
     return written(rows, law, volatility=scale, cov=Sigma)
 
 
-def _unpadded(Sigma: TensorVariable) -> TensorVariable:
+def unpadded(Sigma: TensorVariable) -> TensorVariable:
     """Drop the leading axis of length 1 that PyMC may add to line Sigma up with the rows."""
     return Sigma if Sigma.ndim == 2 else Sigma.squeeze(tuple(range(Sigma.ndim - 2)))

@@ -24,6 +24,7 @@ from pmbvar.data.smoother import Smoother
 from pmbvar.data.var import Autoregression
 from pmbvar.mcmc import kernels, parts
 from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.transforms import cosine_waves
 from pmbvar.mcmc.weighted_rows import add_hyperparameters
 
 # About what one observation says of its log variance.
@@ -125,9 +126,7 @@ def _log_scales(dates: int, share_seen: float) -> tuple[TensorVariable, TensorVa
     step = pm.HalfNormal("volatility_step", laws.STEP_SD, dims="equation")
 
     # Cosines all but diagonalise an autoregression, so each gets about its posterior sd.
-    frequency = math.pi * np.arange(dates) / dates
-    waves = np.cos(np.outer(np.arange(dates) + 0.5, frequency))
-    waves /= np.linalg.norm(waves, axis=0)
+    frequency, waves = cosine_waves(dates)
     believed = (1 + phi**2 - 2 * phi * np.cos(frequency)[:, None]) / step**2
     believed += (frequency == 0)[:, None] * 2 * phi * (1 - phi) / dates / step**2
     total = believed + _INFORMATION * share_seen

@@ -1,5 +1,9 @@
 """The likelihood of data with gaps, whose missing values are latent variables."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -12,6 +16,8 @@ from pmbvar.data.gaps import CELL_DIMS, Gaps
 from pmbvar.data.var import Autoregression
 from pmbvar.mcmc import distributions, kernels
 from pmbvar.mcmc.transforms import AffineTransform
+
+_add_normal_rows = partial(distributions.normal_rows, "y")
 
 
 def add_missing(
@@ -56,20 +62,28 @@ def _with_pivots(gaps: Gaps, free: TensorVariable) -> TensorVariable:
 
 
 def add_gappy_likelihood(
-    var: Autoregression, B: TensorVariable, Sigma: TensorVariable, guess: tuple[Array, Array] | None
+    var: Autoregression,
+    B: TensorVariable,
+    Sigma: TensorVariable,
+    guess: tuple[Array, Array] | None,
+    scale: Any,
+    density: Callable[..., TensorVariable] = kernels.normal_rows,
+    add_rows: Callable[..., TensorVariable | None] = _add_normal_rows,
 ) -> TensorVariable | None:
-    """Add `missing`, the observed `y` for complete rows, and a Potential for the other rows."""
+    """Add `missing`, the observed `y` for complete rows, and a Potential for the other rows.
+
+    The errors have a `scale` by date, and are normal unless their law is given in both forms:
+    `density(errors, Sigma, scale)`, and `add_rows(mean, Sigma, scale, observed=, dims=)`.
+    """
     model, (completed, mean) = pm.Model.get_context(), add_missing(var, B, guess)
     levels = var.values[var.lags :][np.isfinite(var.error_scales)]
     whole = np.isfinite(levels).all(axis=1)
     rows, others = np.flatnonzero(whole), np.flatnonzero(~whole)
     if others.size:
         errors = completed[others] - mean[others]
-        pm.Potential(
-            "incomplete_rows", kernels.normal_rows(errors, Sigma, var.volatility[others]).sum()
-        )
+        pm.Potential("incomplete_rows", density(errors, Sigma, scale[others]).sum())
     if not rows.size:
         return None
     model.add_coords({"complete_time": calendar.labels(var.time[rows])})
     options = {"observed": levels[rows], "dims": ("complete_time", "series")}
-    return distributions.normal_rows("y", mean[rows], Sigma, var.volatility[rows], **options)
+    return add_rows(mean[rows], Sigma, scale[rows], **options)

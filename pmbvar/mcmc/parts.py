@@ -75,7 +75,7 @@ def add_likelihood(
     if volatility is None:
         add_data({container.GAUSSIAN: ((), np.ones(()))})
     if gappy:
-        return add_gappy_likelihood(model.var, B, Sigma, model.missing_guess)
+        return add_gappy_likelihood(model.var, B, Sigma, model.missing_guess, model.var.volatility)
     scale = model["volatility"] if _has_data(model, "volatility") else np.float64(1)
     scale = scale if volatility is None else scale * volatility
     return normal_rows(

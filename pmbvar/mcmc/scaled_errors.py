@@ -1,6 +1,6 @@
 """The likelihood of Student-t errors and of a common volatility, with no latent weights."""
 
-import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from pytensor.tensor import TensorVariable
 from pmbvar.core import error_model
 from pmbvar.core.checks import Array
 from pmbvar.core.error_model import ErrorModel
-from pmbvar.data import calendar, container
+from pmbvar.data import container
 from pmbvar.mcmc import distributions, kernels, parts
-from pmbvar.mcmc.latent_values import add_missing
+from pmbvar.mcmc.distributions import unpadded
+from pmbvar.mcmc.latent_values import add_gappy_likelihood
 from pmbvar.mcmc.printing import written
+from pmbvar.mcmc.transforms import cosine_waves
 
 
 def add_scaled_likelihood(
@@ -39,21 +41,12 @@ def add_scaled_likelihood(
         scale = scale * pt.exp(h[np.flatnonzero(used)] / 2)
         sd = scale[:, None] * pt.sqrt(pt.diagonal(Sigma))
         pm.Deterministic("error_sd", sd, dims=container.Y_DIMS)
+    density = kernels.normal_rows if nu is None else partial(_student_density, nu=nu)
+    add_rows = partial(distributions.normal_rows, "y") if nu is None else partial(_add_rows, nu=nu)
     if var.complete:
-        _add_rows(model["X"] @ B, Sigma, scale, nu, observed=model["Y"], dims=container.Y_DIMS)
-        return
-
-    completed, mean = add_missing(var, B, model.missing_guess)
-    levels = var.values[var.lags :][used]
-    whole = np.isfinite(levels).all(axis=1)
-    if (others := np.flatnonzero(~whole)).size:
-        given = completed[others] - mean[others], Sigma, scale[others]
-        density = kernels.normal_rows(*given) if nu is None else _student_density(*given, nu)
-        pm.Potential("incomplete_rows", density.sum())
-    if (rows := np.flatnonzero(whole)).size:
-        model.add_coords({"complete_time": calendar.labels(var.time[rows])})
-        dims = "complete_time", "series"
-        _add_rows(mean[rows], Sigma, scale[rows], nu, observed=levels[rows], dims=dims)
+        add_rows(model["X"] @ B, Sigma, scale, observed=model["Y"], dims=container.Y_DIMS)
+    else:
+        add_gappy_likelihood(var, B, Sigma, model.missing_guess, scale, density, add_rows)
 
 
 def _add_nu(given: float | None) -> TensorVariable:
@@ -80,22 +73,16 @@ def _student_density(errors: Any, Sigma: Any, scale: Any, nu: Any) -> TensorVari
 
 
 def _add_rows(mean: Any, Sigma: Any, scale: Any, nu: Any, **options: Any) -> None:
-    if nu is None:
-        distributions.normal_rows("y", mean, Sigma, scale, **options)
-        return
-
-    def matrix(Sigma: TensorVariable) -> TensorVariable:
-        """PyMC may add a leading axis to line Sigma up with the rows."""
-        return Sigma.squeeze(tuple(range(Sigma.ndim - 2)))
+    """Add the observed y, whose rows are Student-t."""
 
     def draw(mean: Any, Sigma: Any, scale: Any, nu: Any, size: Any) -> TensorVariable:
         rows = tuple(mean.shape)[:-1] if rv_size_is_none(size) else tuple(size)
-        noise = pm.Normal.dist(size=(*rows, mean.shape[-1])) @ kernels.factor(matrix(Sigma)).mT
+        noise = pm.Normal.dist(size=(*rows, mean.shape[-1])) @ kernels.factor(unpadded(Sigma)).mT
         sizes = scale * pt.sqrt((nu - 2) / pm.ChiSquared.dist(nu, size=rows))
         return mean + sizes[..., None] * noise
 
     def logp(value: Any, mean: Any, Sigma: Any, scale: Any, nu: Any) -> TensorVariable:
-        return _student_density(value - mean, matrix(Sigma), scale, nu)
+        return _student_density(value - mean, unpadded(Sigma), scale, nu)
 
     y = pm.CustomDist(
         "y",
@@ -162,10 +149,7 @@ class _WaveTransform(Transform):
     ndim_supp = 1
 
     def __init__(self, h: Array, persistence: float, step: float, information: float) -> None:
-        size = len(h)
-        frequency = math.pi * np.arange(size) / size
-        waves = np.cos(np.outer(np.arange(size) + 0.5, frequency))
-        self.waves = waves / np.linalg.norm(waves, axis=0)
+        frequency, self.waves = cosine_waves(len(h))
         self.cosines, self.ends = np.cos(frequency), 2 * self.waves[0] ** 2
         self.information = np.float64(information)
         self.score = h @ self.waves * self._precision(persistence, step)

@@ -16,6 +16,13 @@ from pmbvar.core.checks import Array
 from pmbvar.mcmc import kernels
 
 
+def cosine_waves(size: int) -> tuple[Array, Array]:
+    """Return frequencies, and orthonormal cosines at them, which all but diagonalise an AR(1)."""
+    frequency = math.pi * np.arange(size) / size
+    waves = np.cos(np.outer(np.arange(size) + 0.5, frequency))
+    return frequency, waves / np.linalg.norm(waves, axis=0)
+
+
 def _is_zero(matrix: TensorVariable) -> TensorVariable:
     """Tell whether this is PyMC's default start, so that a chain can start at the centre."""
     return pt.eq(matrix, 0).all(axis=(-2, -1))

@@ -1,1 +1,1 @@
-"""Priors, one a file. Each builds a PyMC model and a closed-form posterior."""
+"""The priors, each with a posterior of its own and a PyMC model, and the parts that they share."""

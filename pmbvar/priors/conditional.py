@@ -50,8 +50,7 @@ class ConditionallyConjugate(Prior):
     def posterior(self, var: LinearModel) -> Posterior:
         conjugacy, sample = self.conjugacy(require_model(var)), self.estimation_sample(var)
         restriction, laws = conjugacy.restriction, conjugacy.hyperparameters
-        coords = restriction.coords(var.regressors, var.series) if restriction else {}
-        source = self._source(var, coords | laws.coords)
+        source = self._source(var, conjugacy.coords(var))
         if not var.complete:
             sample = require_autoregression(sample, "Imputing missing values")
             if not laws:
@@ -153,6 +152,15 @@ class ConjugatePrior(ConditionallyConjugate):
     def posterior(self, var: LinearModel) -> ConjugatePosterior:
         """Return an `NIWPosterior`, or with missing data a posterior that samples by Gibbs."""
         return cast("ConjugatePosterior", super().posterior(var))
+
+
+def require_conjugate(outer: str, prior: object, otherwise: str = "") -> None:
+    """Refuse to put the wrapper `outer` around a prior that has no conjugate step."""
+    if not isinstance(prior, ConditionallyConjugate):
+        raise TypeError(
+            f"{outer} takes a conjugate prior, such as Minnesota(), which may be Constrained or "
+            f"Hierarchical, and not {prior!r}. {otherwise}".rstrip()
+        )
 
 
 def require_inside(outer: str, prior: object) -> None:

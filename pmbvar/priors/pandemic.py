@@ -23,7 +23,7 @@ from pmbvar.gibbs.augmented import Augmented
 from pmbvar.gibbs.fading_scales import FadingStep, PandemicGapsPosterior, PandemicPosterior
 from pmbvar.posterior import Posterior, source_of
 from pmbvar.priors.base import Prior
-from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy
+from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy, require_conjugate
 from pmbvar.priors.minnesota import MinnesotaSettings
 from pmbvar.priors.outliers import warn_if_dominated
 
@@ -73,11 +73,7 @@ class Pandemic(Prior):
     start: Any
 
     def __post_init__(self) -> None:
-        if not isinstance(self.prior, ConditionallyConjugate):
-            raise TypeError(
-                f"Pandemic takes a conjugate prior, such as Minnesota(), which may be Constrained "
-                f"or Hierarchical, and not {self.prior!r}."
-            )
+        require_conjugate("Pandemic", self.prior)
         self._store(start=checks.scalar(self.start))
         if self.start is None or isinstance(self.start, slice | bool) or np.ndim(self.start):
             raise TypeError(f"start must be one date, such as '2020-03', not {self.start!r}.")
@@ -102,12 +98,10 @@ class Pandemic(Prior):
             return cast("EstimatedPosterior", self.prior.posterior(var))
         step = self._step(var, row)
         conjugacy, sample, laws = step.conjugacy, step.data.var, step.hyperparameters
-        restriction = conjugacy.restriction
-        coords = restriction.coords(var.regressors, var.series) if restriction else {}
         if (step.elapsed < 0).any():
             warn_if_dominated(sample.excluding(slice(sample.index[row], None)))
         with notices.collected():  # the dates that dominate the whole sample are those it scales
-            source = self._source(var, coords | laws.coords)
+            source = self._source(var, conjugacy.coords(var) | laws.coords)
         source = replace(source, errors=fading.START, constants={fading.START: ((), np.array(row))})
         _warn_if_unseen(sample, row, laws.coords[fading.PERIOD])
 

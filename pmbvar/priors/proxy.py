@@ -19,7 +19,7 @@ from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.proxy_posterior import ProxyGibbsPosterior
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
-from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy
+from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy, require_conjugate
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -81,12 +81,8 @@ class Proxy(Prior):
     def __post_init__(self) -> None:
         if isinstance(self.instrument, Prior):
             raise TypeError("The prior comes first, as in Proxy(Minnesota(), m, shock='policy').")
-        if not isinstance(self.prior, ConditionallyConjugate):
-            raise TypeError(
-                f"Proxy takes a conjugate prior, such as Minnesota(), which may be Constrained or "
-                f"Hierarchical, and not {self.prior!r}. Under any other prior, sample it and then "
-                f"identify the draws with Instrument."
-            )
+        otherwise = "Under any other prior, sample it and then identify the draws with Instrument."
+        require_conjugate("Proxy", self.prior, otherwise)
         self._store(instrument=instruments.checked(self.instrument))
         self._store(shock=instruments.shock_name(self.shock))
         if self.instrument_mean is not None:
@@ -110,9 +106,8 @@ class Proxy(Prior):
     def posterior(self, var: LinearModel) -> Posterior:
         """Return a closed form, or a Gibbs sampler if there are gaps or hyperparameters."""
         joint = self._joint(var)
-        laws, restriction = joint.inner.hyperparameters, joint.inner.restriction
-        coords = restriction.coords(var.regressors, var.series) if restriction else {}
-        source = self._source(var, coords | laws.coords | {"shock": [self.shock]})
+        laws = joint.inner.hyperparameters
+        source = self._source(var, joint.inner.coords(var) | {"shock": [self.shock]})
         closed = joint.var.complete and not laws and not np.isnan(joint.z).any()
         kind = ProxyPosterior if closed else ProxyGibbsPosterior
         posterior = kind(joint, source, partial(_guess, joint))

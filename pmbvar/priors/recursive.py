@@ -106,7 +106,7 @@ class Recursive(RecursivePrior):
 
     def __post_init__(self) -> None:
         self._store(diffuse=checks.choice("diffuse", self.diffuse, ("flat", "limit")))
-        labels = {}
+        labels: dict[tuple[str, int], list[tuple[str, ...]]] = {}
         for name in ("location", "precision"):
             value = getattr(self, name)
             if isinstance(value, list | tuple):

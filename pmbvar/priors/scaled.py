@@ -22,15 +22,6 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-def require_conjugate(wrapper: str, prior: object) -> None:
-    """Refuse to put `wrapper` round a prior that has no conjugate step."""
-    if not isinstance(prior, ConditionallyConjugate):
-        raise TypeError(
-            f"{wrapper} takes a conjugate prior, such as Minnesota(), which may be Constrained or "
-            f"Hierarchical, and not {prior!r}."
-        )
-
-
 @blas.single_thread()
 def scaled_posterior(
     owner: Prior, inner: ConditionallyConjugate, errors: ErrorModel, var: LinearModel

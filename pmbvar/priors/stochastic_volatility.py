@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from pmbvar.core import blas, checks, notices
+from pmbvar.core.error_model import ErrorModel
 from pmbvar.core.family import Hyperparameters
 from pmbvar.core.hyperprior import Gamma
 from pmbvar.core.recursive_prior import SETTINGS, RecursiveShrinkage
@@ -22,6 +24,7 @@ from pmbvar.priors.hierarchical import Hierarchical
 from pmbvar.priors.minnesota import Minnesota
 from pmbvar.priors.recursive_minnesota import RecursiveMinnesota
 from pmbvar.priors.residual_variance import robust_variance
+from pmbvar.priors.scaled import scaled_model, scaled_posterior
 from pmbvar.priors.student_t import StudentT
 
 if TYPE_CHECKING:
@@ -85,7 +88,7 @@ class StochasticVolatility(Prior):
     def __post_init__(self) -> None:
         self._store(common=checks.flag("common", self.common))
         self._store(tails=checks.choice("tails", self.tails, ("student", "normal")))
-        prior = _DEFAULT if self.prior is None else self.prior
+        prior = self._prior
         if isinstance(prior, StudentT):
             raise TypeError("StochasticVolatility has Student-t tails already. Omit StudentT.")
         if self.common and not isinstance(prior, ConditionallyConjugate):
@@ -112,17 +115,23 @@ class StochasticVolatility(Prior):
                 "estimated. Fix them, or pass common=True."
             )
 
+    @property
+    def _prior(self) -> Any:
+        return _DEFAULT if self.prior is None else self.prior
+
+    @property
+    def _common_errors(self) -> ErrorModel:
+        return ErrorModel(None if self.tails == "student" else math.inf, drifting=True)
+
     def estimation_sample(self, var: LinearModel) -> LinearModel:
-        return var if self.prior is None else self.prior.estimation_sample(var)
+        return self._prior.estimation_sample(var)
 
     @blas.single_thread()
     def posterior(self, var: LinearModel) -> Posterior:
         """Return the posterior, whose `sample` is a Gibbs sampler."""
         var = require_autoregression(var, "StochasticVolatility")
         if self.common:
-            from pmbvar.priors.common_volatility import common_posterior
-
-            return common_posterior(self, self._conjugate(var), self.tails, var)
+            return scaled_posterior(self, self._conjugate(var), self._common_errors, var)
         from pmbvar.gibbs.volatile import SeriesVolatilityPosterior
 
         with notices.collected():  # dates that dominate the residuals are what this model is for
@@ -133,9 +142,7 @@ class StochasticVolatility(Prior):
         """Return the PyMC model, with the variables that the Gibbs sampler's draws have."""
         var = require_autoregression(var, "StochasticVolatility")
         if self.common:
-            from pmbvar.priors.common_volatility import common_model
-
-            return common_model(self, self._conjugate(var), self.tails, var, whitening)
+            return scaled_model(self, self._conjugate(var), self._common_errors, var, whitening)
         from pmbvar.mcmc.drifting_variances import volatile_model
 
         if whitening is not None:
@@ -151,21 +158,21 @@ class StochasticVolatility(Prior):
 
     def add_parameters(self, var: LinearModel, *, whitening: Posterior | None = None) -> NoReturn:
         """Refuse: the volatility is part of the likelihood."""
+        kind = "common" if self.common else "series"
         raise TypeError(
             "StochasticVolatility has a likelihood of its own, so use its .model(var). To edit "
-            "the model, start from `pmbvar template series_volatility`."
+            f"the model, start from `pmbvar template {kind}_volatility`."
         )
 
     def _conjugate(self, var: Autoregression) -> ConditionallyConjugate:
         """Return the prior under common volatility, with robust variances unless it has its own."""
-        prior: Any = _DEFAULT if self.prior is None else self.prior
-        return _with_robust_variances(prior, var)
+        return _with_robust_variances(self._prior, var)
 
     def shrinkage(self, var: Autoregression) -> RecursiveShrinkage:
         """Return the numbers of the prior by series, on these data."""
         if not isinstance(var, VAR):
             raise TypeError("A volatility for each series needs a VAR. Pass VAR(data, lags).")
-        prior: Any = _DEFAULT if self.prior is None else self.prior
+        prior = self._prior
         estimated = prior if isinstance(prior, Hierarchical) else None
         inner = prior.prior if estimated else prior
         fixed = {name: x for name in SETTINGS if (x := getattr(inner, name, None)) is not None}
@@ -199,7 +206,7 @@ class StochasticVolatility(Prior):
         errors = "exp(h_t) Sigma" if self.common else "J diag(exp(h_t)) J'"
         law = "Student-t" if self.tails == "student" else "normal"
         lines = [f"Errors are {law}, with covariance {errors} and h an autoregression"]
-        return lines + (_DEFAULT if self.prior is None else self.prior).equations()
+        return lines + self._prior.equations()
 
 
 def _with_robust_variances(prior: Any, var: Autoregression) -> Any:

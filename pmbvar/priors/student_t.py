@@ -10,8 +10,8 @@ from pmbvar.core.error_model import ErrorModel
 from pmbvar.data.linear import LinearModel
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
-from pmbvar.priors.conditional import ConditionallyConjugate
-from pmbvar.priors.scaled import require_conjugate, scaled_model, scaled_posterior
+from pmbvar.priors.conditional import ConditionallyConjugate, require_conjugate
+from pmbvar.priors.scaled import scaled_model, scaled_posterior
 
 if TYPE_CHECKING:
     import pymc as pm

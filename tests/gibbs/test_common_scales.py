@@ -21,12 +21,15 @@ from pmbvar.gibbs.common_scales import CommonScales, Latent
 from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.rescaling import Rescaling
 from pmbvar.gibbs.sweep import State
-from pmbvar.priors.common_volatility import CommonVolatility
 
 MINNESOTA = bv.Minnesota()
 TIED = bv.Constrained(MINNESOTA, {"L1.rate": 0.0})
 EXCESS = stats.gamma((20 / 14) ** 2, scale=14**2 / 20)
 PERSISTENCE = stats.truncnorm(-9.5, 0.5, 0.9, 0.2)
+
+
+def common_volatility(prior, tails="student"):
+    return bv.StochasticVolatility(prior, common=True, tails=tails)
 
 
 @pytest.fixture
@@ -164,8 +167,8 @@ def test_the_whole_block_keeps_the_law_of_sigma_the_level_and_the_tightness(monk
 
 MODELS = {
     "StudentT": (bv.StudentT(TIED), False),
-    "normal": (CommonVolatility(bv.Hierarchical(MINNESOTA), "normal"), False),
-    "gaps": (CommonVolatility(MINNESOTA), True),
+    "normal": (common_volatility(bv.Hierarchical(MINNESOTA), "normal"), False),
+    "gaps": (common_volatility(MINNESOTA), True),
 }
 
 
@@ -204,7 +207,7 @@ def test_the_gaussian_model_matches_an_independent_sampler():
     data.index = pd.PeriodIndex(data.index, freq="Q")
     data.iloc[:, :2] = 100 * np.log(data.iloc[:, :2]).diff()
     inner = bv.Minnesota(own_lag=[0, 0, 0.9], const_var=100, df=5, residual_variance=target["psi"])
-    posterior = CommonVolatility(inner, "normal").posterior(bv.VAR(data["1959Q2":"2019Q4"], 4))
+    posterior = common_volatility(inner, "normal").posterior(bv.VAR(data["1959Q2":"2019Q4"], 4))
     draws, target = posterior.sample(random_seed=0).posterior, target["common"]["gaussian"]
     names = {
         "B": "B",
@@ -237,7 +240,7 @@ def test_student_forecasts_are_student(short):
 @pytest.mark.mcmc
 def test_the_volatility_goes_on_through_excluded_dates(short):
     var, rng = short.excluding(short.time[-1]), np.random.default_rng(0)
-    fitted = repeated(CommonVolatility(MINNESOTA), var)
+    fitted = repeated(common_volatility(MINNESOTA), var)
     x, errors = fitted.parameters.isel(chain=0, draw=0), errors_of(fitted)
     h, phi, nu = x["log_variance"], x["volatility_persistence"].item(), x["nu"].item()
     assert (h.size, x.sizes["time"]) == (24, 22)
@@ -255,12 +258,12 @@ def test_the_volatility_goes_on_through_excluded_dates(short):
     weights = (errors.realised(rng)[..., 0] * var.volatility / sd) ** 2
     assert_mean(1 / weights, (nu + 2) / (nu - 2 + squares))
     with pytest.raises(ValueError, match="lack some periods"):
-        bv.forecast(quick(CommonVolatility(MINNESOTA), var).isel(period=slice(5)), 1)
+        bv.forecast(quick(common_volatility(MINNESOTA), var).isel(period=slice(5)), 1)
 
 
 @pytest.mark.mcmc
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("wrap", [bv.StudentT, CommonVolatility])
+@pytest.mark.parametrize("wrap", [bv.StudentT, common_volatility])
 def test_an_outlier_a_vecm_a_training_sample_and_stable_draws(macro, wrap):
     data = macro[["gdp", "rate"]].diff()[1:]
     data.iloc[150, 0] -= 30
@@ -280,7 +283,7 @@ def test_the_likelihood_is_student_or_refused(short):
     rows = zip(short.Y - short.X @ B, short.volatility, strict=True)
     expected = sum(stats.multivariate_t(shape=Sigma * s**2 * 0.6, df=5).logpdf(u) for u, s in rows)
     assert_allclose(bv.StudentT(MINNESOTA, 5).posterior(short).log_likelihood(B, Sigma), expected)
-    for prior in (bv.StudentT(MINNESOTA), CommonVolatility(MINNESOTA, "normal")):
+    for prior in (bv.StudentT(MINNESOTA), common_volatility(MINNESOTA, "normal")):
         posterior = prior.posterior(short)
         with pytest.raises(ValueError, match="with a given nu"):
             posterior.log_likelihood(B, Sigma)
@@ -298,7 +301,7 @@ def test_the_likelihood_is_student_or_refused(short):
         (lambda var: bv.Constrained(bv.StudentT(MINNESOTA), {"const": 0}), "other way round"),
         (lambda var: bv.Hierarchical(bv.StudentT(MINNESOTA)), "other way round"),
         (lambda var: bv.StudentT(bv.UniformIRF()).posterior(var), "Give nu"),
-        (lambda var: CommonVolatility(bv.UniformIRF()).posterior(var), "has no posterior"),
+        (lambda var: common_volatility(bv.UniformIRF()).posterior(var), "has no posterior"),
         (lambda var: bv.StudentT(bv.WeakNIW()).posterior(bv.VAR(var.data[:4], 1)), "Too few"),
     ],
 )
