@@ -1,12 +1,13 @@
 """A volatility for each series. Did output and interest rates calm down at the same time?
 
 In the recursive form of Cogley and Sargent (2005), each series' change is a regression on the lags
-and on the changes before it. With s the robust residual sd of an autoregression, equation i has
+and on the changes before it. With s the typical size of each series' errors, equation i has
 
     errors ~ Normal(0, s_i^2 exp(h_t)),    h_t = mu + phi (h_(t-1) - mu) + step N(0, 1),
 
 and its coefficient on lag l of series j has sd tightness s_i / (l s_j), or cross in place of
-tightness if j is not i. The other priors are the library's.
+tightness if j is not i. The other priors are the library's. By default s is 1.48 times the median
+absolute deviation of the changes; the library takes it from an autoregression, unless given s^2.
 """
 
 import arviz as az
@@ -27,6 +28,8 @@ def build(var, s=None, tightness=0.2, cross=0.1):
     s = var.by_series(
         1.48 * (var.data.diff() - var.data.diff().median()).abs().median() if s is None else s
     )
+    if not s.min() > 0:
+        raise ValueError(f"s must be positive, not {s}. Give s if a series seldom changes.")
     walk = np.eye(k, n)
     changes = Y - X @ walk
     with bv.base_model(var) as model:

@@ -105,6 +105,12 @@ def test_the_common_volatility_is_the_librarys(three):
     np.testing.assert_allclose(gaps, 0, atol=1e-5)
 
 
+def test_a_series_that_seldom_changes_needs_its_size_given(three):
+    var = bv.VAR(three[:40].assign(rate=three["rate"].clip(upper=2.9)), 1)
+    with pytest.raises(ValueError, match="Give s if a series seldom changes"):
+        template("series_volatility").build(var)
+
+
 def test_the_cosines_make_a_random_walk(three):
     import pymc as pm
 
@@ -188,7 +194,7 @@ def test_forecast_errors_have_the_templates_distributions():
     assert_mean(common[..., 1] ** 2, 2 * np.exp([0.3 + 0.045, 0.18 + 0.045 * 1.36]))
 
 
-def horseshoe_gibbs(var, own_lag):
+def horseshoe_gibbs(var, own_lag, most=np.inf):
     """Makalic and Schmidt's sampler, with a dense draw of all the coefficients."""
     prior = bv.Minnesota(own_lag=own_lag).resolve(var)
     X, Y, mean, scale = var.X, var.Y, prior["location"].values, prior["scale"].values
@@ -200,7 +206,7 @@ def horseshoe_gibbs(var, own_lag):
             return rate / rng.gamma(shape, size=np.shape(rate))
 
         local, overall, Sigma, kept = np.ones_like(units), 1.0, scale, []
-        for _ in range(5 * count + 500):
+        for _ in range(5 * min(count, most) + 500):
             variance = np.vstack([overall * local * units**2, 1e7 * s**2]).ravel()
             inverse = np.linalg.inv(Sigma)
             L = np.linalg.cholesky(np.kron(X.T @ X, inverse) + np.diag(1 / variance))
@@ -226,4 +232,5 @@ def test_the_horseshoe_agrees_with_a_gibbs_sampler():
     draws = bv.sample(model, target_accept=0.95, random_seed=0)
     report = bv.validate(draws, horseshoe_gibbs(var, 0))
     assert report.passed, report
-    assert not bv.validate(draws, horseshoe_gibbs(var, 1)).passed
+    wrong = bv.validate(draws, horseshoe_gibbs(var, 1, most=400))
+    assert any(problem.startswith("B disagrees") for problem in wrong.problems)
