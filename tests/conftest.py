@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The matrices here are small, and BLAS threads only get in each other's way.
@@ -9,6 +10,8 @@ from hypothesis import settings
 
 import pmbvar as bv
 
+# PyTensor makes graphs of many small objects, which the collector would keep walking through.
+gc.set_threshold(50_000)
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, max_examples=20, deadline=None, database=None)
 settings.load_profile("seeded")

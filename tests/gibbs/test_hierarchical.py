@@ -232,9 +232,13 @@ def test_nuts_agrees_and_another_hyperprior_is_caught(three):
 def test_prior_draws_follow_the_hyperprior(three):
     import pymc as pm
 
+    from pmbvar.mcmc.interpreter import no_compiler
+
     law = bv.Gamma(0.2, 0.4, bounds=(0.1, 1))
     prior = bv.Hierarchical(bv.Minnesota(residual_variance=1.0), tightness=law)
     model = prior.model(bv.VAR(three, 1))
-    tightness, B, Sigma = pm.draw([model[x] for x in ("tightness", "B", "Sigma")], 2000, 0)
+    with no_compiler():
+        variables = [model[x] for x in ("tightness", "B", "Sigma")]
+        tightness, B, Sigma = pm.draw(variables, 2000, 0, mode="FAST_COMPILE")
     assert_mean(tightness, integrate.quad(lambda x: x * np.exp(law.logpdf(x)), 0.1, 1)[0])
     assert_mean((B[:, 1, 0] / tightness) ** 2 / Sigma[:, 0, 0], 1)

@@ -95,7 +95,8 @@ def test_values_and_gradients(build):
         assert_allclose(ours(point), expected, rtol=1e-10, atol=1e-12)
 
 
-@each(FIVE_PRIORS)
+# The other two priors have the graphs of the first two here, with other numbers.
+@each({name: FIVE_PRIORS[name] for name in ("weak", "minnesota", "constrained")})
 def test_models_run_on_the_tape_with_pymcs_density(var, prior):
     model, messages = prior.model(var), []
     density = density_of(model, messages.append)

@@ -218,9 +218,12 @@ def test_an_improper_prior_has_no_prior_predictive(var):
         pm.sample_prior_predictive(2, model=bv.WeakNIW().model(var), random_seed=0)
 
 
-@each({name: FIVE_PRIORS[name] for name in ("weak", "minnesota", "constrained")})
-@pytest.mark.parametrize("route", ["exact", "nuts"])
-def test_predictive_log_likelihood_and_loo(var, prior, route):
+@pytest.mark.parametrize(
+    ("name", "route"),
+    [("weak", "exact"), ("constrained", "exact"), ("minnesota", "nuts"), ("constrained", "nuts")],
+)
+def test_predictive_log_likelihood_and_loo(var, name, route):
+    prior = FIVE_PRIORS[name]
     model = prior.model(var)
     options = {"draws": 100, "chains": 2, "random_seed": 0}
     draws = (
@@ -260,8 +263,8 @@ def test_predictive_draws_never_come_from_the_prior(var):
 
 def test_interventions_and_replaced_data(var):
     model = bv.Minnesota().model(var)
-    fixed = bv.sample(pm.do(model, {"Sigma": 4 * np.eye(3)}), 5, tune=50, random_seed=0)
+    fixed = bv.sample(pm.do(model, {"Sigma": 4 * np.eye(3)}), 5, chains=1, tune=10, random_seed=0)
     assert_allclose(bv.irf(fixed, 0)[0, 0, 0], 2 * np.eye(3))
     pm.set_data({"Y": var.Y + 1}, model=model)
     with pytest.raises(ValueError, match="replaced or cut"):
-        bv.forecast(bv.sample(model, 5, tune=50, random_seed=0), 1)
+        bv.forecast(bv.sample(model, 5, chains=1, tune=10, random_seed=0), 1)

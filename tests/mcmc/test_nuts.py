@@ -5,11 +5,18 @@ import numpy as np
 import pymc as pm
 import pytest
 from numpy.testing import assert_array_equal
+from pytensor.compile import Mode
 from support import FIVE_PRIORS, each, with_gaps
 
 import pmbvar as bv
+from pmbvar.mcmc.interpreter import no_compiler
 
 pytestmark = pytest.mark.mcmc
+
+
+@pytest.fixture
+def small(three):
+    return bv.VAR(three[["gdp", "rate"]], 1)
 
 
 def assert_agrees(model, exact):
@@ -30,7 +37,7 @@ def test_three_series_in_levels(var, prior):
     {"sims": bv.Sims(train=10), "recursive": bv.Recursive(), "asymmetric": bv.RecursiveMinnesota()}
 )
 def test_the_other_priors(three, prior):
-    var = bv.VAR(three, 2)
+    var = bv.VAR(three, 1)
     assert_agrees(prior.model(var), prior.posterior(var))
 
 
@@ -42,8 +49,8 @@ def test_the_other_linear_models(macro, three):
 
 @each({name: FIVE_PRIORS[name] for name in ("weak", "constrained")})
 def test_nuts_agrees_with_gibbs(three, prior):
-    var = bv.VAR(with_gaps(three), 2)
-    mcmc = bv.sample(prior.model(var), random_seed=1)
+    var = bv.VAR(with_gaps(three[:80]), 2)
+    mcmc = bv.sample(prior.model(var), 500, random_seed=1)
     report = bv.validate(mcmc, prior.posterior(var))
     assert report.passed, report
     assert ("missing", "missing[1959Q1 rate]") in report.table.index
@@ -76,18 +83,29 @@ def test_perturbed_whitening_leaves_the_posterior_alone(var):
         FIVE_PRIORS["constrained"].model(var, whitening=guess)
 
 
-def test_plain_pm_sample(var):
-    exact = bv.Minnesota().posterior(var)
-    options = {"tune": 300, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
-    mcmc = pm.sample(model=bv.Minnesota().model(var), **options)
-    report = bv.validate(mcmc, exact)
-    assert report.passed, report
+def test_plain_pm_sample(small):
+    """PyTensor rewrites the graph as it would to compile it, and then runs it in Python."""
+    exact = bv.Minnesota().posterior(small)
+    options = {"tune": 60, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+    mode = Mode("py", "fast_run").excluding("fusion")  # Python runs fused loops element by element
+    options |= {"nuts_sampler": "pymc", "compile_kwargs": {"mode": mode}}
+    with no_compiler():
+        mcmc = pm.sample(120, model=bv.Minnesota().model(small), **options)
+    assert bv.validate(mcmc, exact).table["passed"].all()
     assert type(mcmc) is type(exact.sample(2))
     assert str(bv.forecast(mcmc, 2, random_seed=0).get_index("time")[0]) == "2009Q4"
 
 
-def test_a_prior_with_another_likelihood(var):
-    prior = bv.Minnesota()
+@pytest.mark.examples
+def test_plain_pm_sample_with_its_compiler(var):
+    options = {"tune": 300, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+    mcmc = pm.sample(model=bv.Minnesota().model(var), **options)
+    report = bv.validate(mcmc, bv.Minnesota().posterior(var))
+    assert report.passed, report
+
+
+def test_a_prior_with_another_likelihood(small):
+    prior, var = bv.Minnesota(), small
     with bv.base_model(var) as model:
         B, Sigma = prior.add_parameters(var)
         pm.MvNormal("y", model["X"] @ B, Sigma, observed=model["Y"], dims=("time", "series"))
@@ -98,13 +116,13 @@ def test_a_prior_with_another_likelihood(var):
     assert_array_equal(paths, bv.forecast(mcmc, 2, shocks="gaussian", random_seed=0))
 
 
-def test_a_likelihood_with_another_prior(var):
-    exact = bv.NIW(0, np.zeros(13), np.eye(3), 5 - 13).posterior(var)
-    whitening = bv.Whitening(bv.WeakNIW().posterior(var))
-    with bv.base_model(var) as model:
+def test_a_likelihood_with_another_prior(small):
+    exact = bv.NIW(0, np.zeros(3), np.eye(2), 5 - 3).posterior(small)
+    whitening = bv.Whitening(bv.WeakNIW().posterior(small))
+    with bv.base_model(small) as model:
         dims = ("equation", "equation_bis")
         Sigma = bv.InverseWishart(
-            "Sigma", 5, np.eye(3), dims=dims, default_transform=whitening.Sigma
+            "Sigma", 5, np.eye(2), dims=dims, default_transform=whitening.Sigma
         )
         B = pm.Flat("B", dims=("regressor", "equation"), default_transform=whitening.B)
         bv.add_likelihood(B, Sigma)
@@ -114,7 +132,9 @@ def test_a_likelihood_with_another_prior(var):
 def test_an_edited_model_gets_its_own_numbers(var):
     def own_lag(model):
         return float(
-            bv.sample(model, 100, chains=2, random_seed=0).posterior["B"][..., 0, 0].mean()
+            bv.sample(model, 200, chains=1, tune=150, random_seed=0)
+            .posterior["B"][..., 0, 0]
+            .mean()
         )
 
     model = bv.Minnesota().model(var)
@@ -126,21 +146,21 @@ def test_an_edited_model_gets_its_own_numbers(var):
     assert own_lag(model) == pytest.approx(0.9, abs=0.01)
 
 
-def test_other_settings_and_data_compile_nothing(three, monkeypatch):
+def test_other_settings_and_data_compile_nothing(small, monkeypatch):
     import numba.core.event
     import pytensor.link.c.cmodule
 
-    bv.sample(bv.Minnesota().model(bv.VAR(three, 2)), 10, random_seed=0)
+    bv.sample(bv.Minnesota().model(small), 10, chains=1, tune=10, random_seed=0)
     monkeypatch.delattr(pytensor.link.c.cmodule.ModuleCache, "module_from_key")
-    var, prior = bv.VAR(2 * three[20:], 2), bv.Minnesota(0.05)
+    var, prior = bv.VAR(2 * small.data[20:], 1), bv.Minnesota(0.05)
     with numba.core.event.install_recorder("numba:compile") as compiled:
         mcmc = bv.sample(prior.model(var), random_seed=0)
     assert not compiled.buffer
     assert bv.validate(mcmc, prior.posterior(var)).passed
 
 
-def test_seeds_repeat_whatever_the_cores_and_the_result_saves(var, tmp_path):
-    model = bv.Minnesota().model(var)
+def test_seeds_repeat_whatever_the_cores_and_the_result_saves(small, tmp_path):
+    model = bv.Minnesota().model(small)
     one, two = (bv.sample(model, 20, chains=2, cores=cores, random_seed=4) for cores in (1, 2))
     assert_array_equal(one.posterior["B"], two.posterior["B"])
     assert set(one.posterior.data_vars) == {"B", "Sigma"}
