@@ -78,10 +78,11 @@ def _run(name: str, sample: str) -> dict[str, Any]:
     if isinstance(prior, bv.Pandemic):  # these data end in 2009, so the last dates stand in
         prior = bv.Pandemic(prior.prior, data.index[-5])
     model, exact = prior.model(var), prior.posterior(var)
-    accept = 0.9
+    accept = 0.99 if "by series, normal" in name else 0.9
     if name.startswith("Template"):
         model, accept = templates.model_like(prior, var)[1], 0.95
-    mcmc = bv.sample(model, target_accept=accept, random_seed=0, progressbar=False)
+    draws = 2000 if aggregated else 1000
+    mcmc = bv.sample(model, draws, target_accept=accept, random_seed=0, progressbar=False)
     report = bv.validate(mcmc, exact)
     density = None if "by series" in name else bv.check_density(model, exact)
     return {
@@ -109,7 +110,9 @@ Each prior on GDP, prices and the interest rate: 199 quarters with 4 lags, and 1
 The slower Markov chains run on the short sample alone, where the prior matters most.
 The last rows are the [templates](models.md#templates), which share only the data with the closed
 forms. NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`, or 0.95 for the templates, since a
-`pm.Flat` B cannot be whitened by the current Σ. The z scores and their limit are those of
+`pm.Flat` B cannot be whitened by the current Σ. A volatility for each series with normal tails and a
+gap needs 0.99: at 0.9 it diverges a dozen times. With annual GDP the chains are twice as long, to
+reach the effective sample size that a verdict needs. The z scores and their limit are those of
 [`validate`](checking.md), and the density error is that of `check_density`. A volatility for each
 series has no closed-form density to compare.
 

@@ -50,7 +50,7 @@ def warn_if_distorted(lags: Array, paths: Array) -> None:
     lower, upper = mean_and_quantiles(last, np.array([0.25, 0.75]))[1]
     with np.errstate(over="ignore"):
         heavy = (last.std(axis=0) > _HEAVY_TAILS * (upper - lower) + 1e-12 * np.abs(upper)).any()
-    if not heavy and is_within(lags.mean(axis=0), limit):
+    if not heavy and is_within(_typical(lags), limit):
         return
     _warn_of_roots(lags, steps, "the forecast's mean and outer bands", "forecast fewer steps")
 
@@ -69,9 +69,14 @@ def warn_if_responses_distorted(lags: Array, responses: Array) -> None:
     # Either a few draws dwarf the usual response at any horizon, or that itself is running away.
     growing = (usual[-1].max(axis=-1) > _GROWTH * usual[:-1].max(axis=(0, -1))).any()
     limit = _GROWTH ** (1 / steps)
-    if heavy.any() or (growing and not is_within(lags.mean(axis=0), limit)):
+    if heavy.any() or (growing and not is_within(_typical(lags), limit)):
         what = "the responses and variance shares at long horizons"
         _warn_of_roots(lags, steps, what, "use a shorter horizon")
+
+
+def _typical(lags: Array) -> Array:
+    """Return the mean of a few hundred of the draws."""
+    return lags[:: -(-len(lags) // 300)].mean(axis=0)
 
 
 def _warn_of_roots(lags: Array, steps: int, what: str, shorten: str) -> None:

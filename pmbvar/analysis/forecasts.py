@@ -17,7 +17,7 @@ from pmbvar.analysis.responses import Names
 from pmbvar.analysis.scenarios import Scenario
 from pmbvar.analysis.starting_rows import with_starting_rows
 from pmbvar.analysis.targets import targets
-from pmbvar.core import checks, compat, memory, notices
+from pmbvar.core import blas, checks, compat, memory, notices
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.dynamics import run_forward
@@ -28,6 +28,7 @@ from pmbvar.data.var import future_exog
 ErrorSampler: TypeAlias = Callable[[xr.Dataset, int, np.random.Generator], Any]
 
 
+@blas.single_thread()
 def forecast(
     draws: compat.Draws,
     steps: int,

@@ -100,7 +100,7 @@ def combined(goal: Array, figures: list[Figure], var: Autoregression) -> Combina
                 f"conditions fixes {var.series[x.column]!r} for {x.period} twice: by its figure, "
                 f"and by the other conditions on it. Drop one."
             )
-    cells = system[:, reach:].any(axis=0)
+    cells: Array = np.asarray(system[:, reach:].any(axis=0))
     cells[0, 0] |= not cells.any()  # so that there is a future, if only with a weight of zero
     values = np.append(goal[when, which], [x.value for x in figures])
     return Combinations(cells, system[:, reach:][:, cells], system[:, :reach], values)

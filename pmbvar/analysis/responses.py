@@ -12,7 +12,7 @@ from pmbvar.analysis.dated import DATE, impact_at, scales_at
 from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.fitted import Fitted, cholesky
 from pmbvar.analysis.impact import impact_of
-from pmbvar.core import checks, compat, memory
+from pmbvar.core import blas, checks, compat, memory
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
 from pmbvar.core.dynamics import respond
@@ -24,6 +24,7 @@ Names: TypeAlias = str | Sequence[str] | None
 GENERALIZED, NORMALIZED, RAW = "generalized", "normalized", "raw"
 
 
+@blas.single_thread()
 def irf(
     draws: compat.Draws,
     horizon: int,
@@ -94,7 +95,8 @@ def irf(
     impact, names, label = _impact(fitted, date, generalized)
     columns = checks.positions("shocks", shocks, names)
     rows = checks.positions("responses", responses, series)
-    impact, names = impact[:, :, columns], [names[j] for j in columns]
+    if shocks is not None:
+        impact, names = impact[:, :, columns], [names[j] for j in columns]
     moved, size = _unit(unit)
     if size is not None:
         impact = impact / _sizes(impact, names, series, moved) * size

@@ -59,7 +59,9 @@ def arviz() -> ModuleType:
 def container(groups: Mapping[str, xr.Dataset]) -> Draws:
     """Put `groups` in the type that the installed `pm.sample` returns."""
     if _uses_datatree():
-        return cast(Draws, xr.DataTree.from_dict(dict(groups)))
+        tree = xr.DataTree()  # from_dict would copy and align each group three times
+        tree.children = {name: xr.DataTree(group) for name, group in groups.items()}
+        return cast(Draws, tree)
     return arviz().InferenceData(**groups)
 
 

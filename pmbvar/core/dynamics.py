@@ -127,21 +127,25 @@ def propagate(lags: Array, path: Array) -> None:
     weights, size = np.take(lags, _oldest_first(lags), axis=-1), lags.shape[-1]
     stacked = path.reshape(draws, periods * n, columns)
     with np.errstate(over="ignore", invalid="ignore"):
-        if n * size * columns > _TINY_PRODUCT:
-            for row in range(size, periods * n, n):
-                stacked[:, row : row + n] += weights @ stacked[:, row - size : row]
-            return
-        # Products this small are quicker as arithmetic on long vectors of draws.
-        weights, across = (np.moveaxis(x, 0, -1).copy() for x in (weights, stacked))
         for row in range(size, periods * n, n):
-            across[row : row + n] += np.einsum("ikd,kjd->ijd", weights, across[row - size : row])
-        stacked[:] = np.moveaxis(across, -1, 0)
+            stacked[:, row : row + n] += weights @ stacked[:, row - size : row]
 
 
 def run_forward(lags: Array, start: Array, inputs: Array) -> Array:
     """Return the values that follow `start` (..., p, n), given `inputs` (draws, steps, n)."""
-    (draws, steps, n), p = inputs.shape, start.shape[-2]
-    path = np.empty((draws, p + steps, n))
+    (draws, steps, n), p, size = inputs.shape, start.shape[-2], lags.shape[-1]
+    # The path runs from the newest value back, as the lags do. Tiny products are quicker as
+    # arithmetic on long vectors, so for those the draws lie along the last axis in memory.
+    tiny = n * size <= _TINY_PRODUCT and draws > 1
+    stacked = np.empty(((steps + p) * n, draws)).T if tiny else np.empty((draws, (steps + p) * n))
+    path = stacked.reshape(draws, steps + p, n)[:, ::-1]
     path[:, :p], path[:, p:] = start, inputs
-    propagate(lags, path[..., None])
+    across = np.ascontiguousarray(lags.transpose(1, 2, 0)) if tiny else None
+    with np.errstate(over="ignore", invalid="ignore"):
+        for row in range(steps * n, 0, -n):
+            now, past = stacked[:, row - n : row], stacked[:, row : row + size]
+            if across is None:
+                now += (lags @ past[..., None])[..., 0]
+            else:
+                now += np.einsum("ikd,kd->id", across, past.T).T
     return path[:, p:]

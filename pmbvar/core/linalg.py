@@ -5,9 +5,12 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dtpqrt
 
 from pmbvar.core.checks import Array
+from pmbvar.core.chunks import for_chunks
 
 # A column whose unexplained part is below this share of its length is rounding error.
 RANK_TOLERANCE = 1e-11
+# Stacks of matrices up to this size are worked entry by entry, along the draws.
+_TINY = 4
 
 
 def triangular_root(rows: Array) -> Array:
@@ -45,6 +48,9 @@ def transposed(matrices: Array) -> Array:
 
 def gram(factors: Array) -> Array:
     """Return F F' for each F, exactly symmetric."""
+    if factors.ndim == 3 and factors.shape[1] <= _TINY < len(factors):
+        across = np.ascontiguousarray(factors.T)
+        return np.ascontiguousarray((across[:, :, None] * across[:, None]).sum(axis=0).T)
     product = factors @ transposed(factors)
     return (product + product.mT) / 2
 
@@ -52,8 +58,14 @@ def gram(factors: Array) -> Array:
 def lower_factors(matrices: Array) -> Array:
     """As `np.linalg.cholesky`, for (draws, n, n). Tiny matrices go entry by entry, over draws."""
     n = matrices.shape[-1]
-    if n > 4:
-        return np.linalg.cholesky(matrices)
+    if n > _TINY:
+        factors = np.empty(matrices.shape)
+
+        def work(chunk: slice) -> None:
+            factors[chunk] = np.linalg.cholesky(matrices[chunk])
+
+        for_chunks(work, len(matrices), n * n)
+        return factors
     L = np.zeros((n, n, len(matrices)))
     for j in range(n):
         column = matrices[:, j:, j].T - (L[j:, :j] * L[j, :j]).sum(axis=1)

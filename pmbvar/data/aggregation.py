@@ -91,7 +91,7 @@ def schemes(aggregated: Any, data: pd.DataFrame) -> dict[str, Scheme]:
     given = {str(name): rule for name, rule in aggregated.items()}
     if given:
         checks.positions("aggregated", list(given), data.columns.tolist())
-    for name in data.columns:
+    for name in data.columns[np.isnan(data.to_numpy()).any(axis=0)]:
         if name not in given:
             _warn_if_sparse(data[name])
     return {name: _scheme(data[name], given[name]) for name in data.columns if name in given}
@@ -109,7 +109,7 @@ def _calendar(index: pd.Index) -> tuple[int, Array] | None:
 
 
 def _warn_if_sparse(series: pd.Series) -> None:
-    if not series.hasnans or (dated := _calendar(series.index)) is None:
+    if (dated := _calendar(series.index)) is None:
         return
     rows = np.flatnonzero(series.notna())
     months = int(np.gcd.reduce(np.diff(rows))) * dated[0]

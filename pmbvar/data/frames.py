@@ -33,8 +33,10 @@ def _floats(frame: pd.DataFrame, argument: str) -> pd.DataFrame:
     names = [str(name) for name in frame.columns]
     if twice := repeated(names):
         raise ValueError(f"{argument} has several columns named {listing(twice)}. Rename them.")
-    columns = [_numbers(frame.iloc[:, j], name) for j, name in enumerate(names)]
-    return pd.DataFrame(np.column_stack(columns), index=frame.index.copy(), columns=names)
+    values = frame.to_numpy()
+    if values.dtype != float or np.isinf(values).any():
+        values = np.column_stack([_numbers(frame.iloc[:, j], x) for j, x in enumerate(names)])
+    return pd.DataFrame(np.array(values, order="C"), index=frame.index.copy(), columns=names)
 
 
 def _numbers(column: pd.Series, name: str) -> Array:

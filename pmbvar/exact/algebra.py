@@ -73,21 +73,33 @@ def draw_factor(scale_root: Array, df: float, count: int, rng: np.random.Generat
     below a diagonal of chi variates. Then F = scale_root' A'^-1.
     """
     n = scale_root.shape[-1]
-    A = np.zeros((count, n, n))
-    below, diagonal = np.tril_indices(n, -1), np.arange(n)
-    A[:, *below] = rng.standard_normal((count, len(below[0])))
-    A[:, diagonal, diagonal] = np.sqrt(rng.chisquare(df - diagonal, (count, n)))
-    return solve_lower(A, scale_root).mT
+    below = rng.standard_normal((count, n * (n - 1) // 2)).T
+    diagonal = np.sqrt(rng.chisquare(df - np.arange(n), (count, n))).T
+    # The draws lie along the last axis, so that each step of the substitution is a long vector's.
+    below, solved = np.ascontiguousarray(below), np.empty((n, n, count))
+    solved[:] = scale_root[..., None] if scale_root.ndim == 2 else scale_root.transpose(1, 2, 0)
+    for i, row in enumerate(solved):
+        if i:
+            row -= np.einsum("kd,kjd->jd", below[i * (i - 1) // 2 :][:i], solved[:i])
+        row /= diagonal[i]
+    return np.ascontiguousarray(solved.T)
 
 
 def draw(
-    law: Conjugate, inverse_root: Array, count: int, rng: np.random.Generator
+    law: Conjugate,
+    inverse_root: Array,
+    count: int,
+    rng: np.random.Generator,
+    out: Array | None = None,
 ) -> tuple[Array, Array]:
-    """Draw a factor F of Sigma = F F', and B = location + root^-1 Z F' with Z standard normal."""
+    """Draw a factor F of Sigma = F F', and B = location + root^-1 Z F' with Z standard normal.
+
+    B is written to any `out`, which is quickest if each equation's coefficients lie together.
+    """
     k, n = law.location.shape
     factor = draw_factor(law.scale_root, law.df, count, rng)
     # B is built transposed, so that root^-1 meets all the draws in one matrix product.
     noise = rng.standard_normal((count * n, k)) @ transposed(inverse_root)
-    rows = factor @ noise.reshape(count, n, k)
+    rows = np.matmul(factor, noise.reshape(count, n, k), out=None if out is None else out.mT)
     rows += transposed(law.location)
     return rows.mT, factor

@@ -33,7 +33,7 @@ class ClosedForm(Posterior):
         B, Sigma = np.empty((count, n, k)).mT, np.empty((count, n, n))
 
         def work(chunk: slice, stream: np.random.Generator) -> None:
-            B[chunk], Sigma[chunk] = self._system.draw(chunk.stop - chunk.start, stream)
+            Sigma[chunk] = self._system.draw(chunk.stop - chunk.start, stream, B[chunk])[1]
 
         for_random_chunks(work, count, (k + n) * n, rng, "parameters")
         return B, Sigma

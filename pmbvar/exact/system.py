@@ -65,16 +65,21 @@ class System:
         back = np.argsort(self.order)
         return B[..., back] + self.origin, Sigma[..., back[:, None], back]
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw B (count, k, n) and Sigma (count, n, n)."""
+    def draw(
+        self, count: int, rng: np.random.Generator, out: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Draw B (count, k, n), into `out` if there is one, and Sigma (count, n, n)."""
         if self._whole is not None:
-            B, factor = algebra.draw(self._whole, self._inverse_roots[0], count, rng)
+            B, factor = algebra.draw(self._whole, self._inverse_roots[0], count, rng, out)
             return B, gram(factor)
         parts = []
         for block, inverse_root in zip(self.blocks, self._inverse_roots, strict=True):
             coefficients, factor = algebra.draw(block.law, inverse_root, count, rng)
             parts.append((coefficients, gram(factor)))
-        return self._assemble(parts)
+        B, Sigma = self._assemble(parts)
+        if out is not None:
+            out[:] = B
+        return B, Sigma
 
     def mode(self) -> tuple[Array, Array]:
         """Return the joint mode of the density of B and Sigma."""

@@ -31,7 +31,7 @@ PRIOR = np.array(
 )
 # Added to each squared error, so that a series that stands still keeps a variance above zero.
 _FLOOR = 1e-8
-# Where atanh(phi), log(step) and log(nu - 3) usually lie, and how widely.
+# Where chains and their proposals start, in atanh(phi), log(step) and log(nu - 3), and how widely.
 _CENTRE, _WIDTHS = np.array([1.6, -1.4, 1.8]), np.array([0.4, 0.35, 0.7])
 
 
