@@ -1,13 +1,15 @@
 """Backtests on 7 US series with 4 lags: the time an origin takes, and so that of forty."""
 
-import time
+import multiprocessing
 import warnings
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import pmbvar as bv
+from benchmarks.tools import timed
 
 _LEVELS = ["GDPC1", "GDPCTPI", "PCECC96", "GPDIC1", "HOANBS", "COMPRNFB"]
 _GAMMA = bv.Gamma(mode=1, sd=1)
@@ -32,26 +34,22 @@ def us_var(folder: Path) -> bv.VAR:
     return bv.VAR(data.assign(**100 * np.log(data[_LEVELS])), 4)
 
 
-def per_origin(var: bv.VAR, prior: bv.Prior, origins: int) -> dict[str, float]:
+def per_origin(
+    var: bv.VAR, prior: bv.Prior, origins: int, executor: Executor | None = None
+) -> dict[str, float]:
     """Time the default backtest of the last `origins` dates."""
-    began, clock = time.process_time(), time.perf_counter()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        bv.backtest(
-            var, prior, start=var.index[-1 - origins], steps=1, random_seed=0, progressbar=False
-        )
-    seconds = (time.perf_counter() - clock) / origins
-    return {
-        "seconds an origin": seconds,
-        "CPU seconds an origin": (time.process_time() - began) / origins,
-        "minutes for 40": 40 * seconds / 60,
-    }
+    options = {"steps": 1, "random_seed": 0, "progressbar": False, "executor": executor}
+    _, seconds = timed(lambda: bv.backtest(var, prior, start=var.index[-1 - origins], **options))
+    return {"seconds an origin": seconds / origins, "minutes for 40": 40 * seconds / origins / 60}
 
 
 def measure(folder: Path) -> dict[str, pd.DataFrame]:
-    """Time each prior, after a few sweeps that load whatever it needs."""
+    """Time each prior, after a few sweeps that load whatever it needs, and then 40 origins."""
     var, rows = us_var(folder), {}
-    for name, (prior, origins) in PRIORS.items():
-        prior.posterior(var).sample(1, chains=1, tune=1, progressbar=False)
-        rows[name] = per_origin(var, prior, origins)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        for name, (prior, origins) in PRIORS.items():
+            prior.posterior(var).sample(1, chains=1, tune=1, progressbar=False)
+            rows[name] = per_origin(var, prior, origins)
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            rows["... on two processes"] = per_origin(var, bv.StochasticVolatility(), 40, pool)
     return {"backtests": pd.DataFrame(rows).T}

@@ -1,5 +1,7 @@
 """Large VARs, growth with each dimension, and the work that goes beyond plain draws."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ def _job(n: int, lags: int, count: int, rows: int, horizon: int, shocks: int) ->
     before = peak_mb()
     posterior, fitting = timed(lambda: bv.Minnesota(0.05).posterior(bv.VAR(data, lags)))
     draws, drawing = timed(lambda: posterior.sample(count, chains=1, random_seed=0))
+    warnings.simplefilter("ignore", bv.ExplosiveWarning)  # of the horizon of 400
     respond = bv.irf if shocks else bv.irf_bands
     responses, responding = timed(
         lambda: respond(draws, horizon, shocks=list(data)[:shocks] or None)

@@ -26,6 +26,36 @@ def test_both_recursions_are_powers_of_the_companion_matrix(n, p, periods):
     np.testing.assert_allclose(driven[:, p:], expected, atol=1e-12)
 
 
+@pytest.mark.parametrize(("count", "n", "p"), [(1, 2, 2), (5, 1, 1), (5, 3, 4), (5, 7, 5)])
+def test_running_forward_is_the_difference_equation(count, n, p):
+    rng = np.random.default_rng(0)
+    lags, inputs = rng.normal(0, 0.2, (count, n, n * p)), rng.normal(size=(count, 6, n))
+    start = rng.normal(size=(count, p, n))
+    for A, past, shocks, found in zip(
+        lags, start, inputs, dynamics.run_forward(lags, start, inputs), strict=True
+    ):
+        y = list(past)
+        for u in shocks:
+            y.append(u + A @ np.concatenate(y[: -p - 1 : -1]))
+        np.testing.assert_allclose(found, y[p:], atol=1e-12)
+
+
+def test_the_banded_kernels_are_dense_algebra():
+    from pmbvar.gibbs import band_kernels
+
+    rng, size, width = np.random.default_rng(0), 400, 4
+    band = rng.uniform(-1, 1, (width, size)) + 9 * (np.arange(width) == width - 1)[:, None]
+    K = sum(np.diag(band[-1 - i, i:], j) for i in range(width) for j in {i, -i})
+    x = rng.normal(size=size)
+    expected, inverse = np.linalg.solve(K, x), np.linalg.inv(K)
+    assert band_kernels.factor(band) == pytest.approx(np.linalg.slogdet(K)[1])
+    band_kernels.solve(band, x)
+    np.testing.assert_allclose(x, expected, atol=1e-12)
+    for i, slopes in enumerate(band_kernels.log_det_slopes(band)[::-1]):
+        np.testing.assert_allclose(slopes[i:], np.diag(inverse, i) * (2 if i else 1), atol=1e-12)
+    assert np.isnan(band_kernels.factor(np.array([[0.0, 2], [1, 1]])))
+
+
 def test_leaps_keep_their_digits_near_a_double_unit_root():
     path = dynamics.respond(np.array([[[1.999, -0.999]]]), np.ones((1, 1, 1)), 200)
     with mpmath.workdps(40):
@@ -104,7 +134,10 @@ def test_draws_with_other_data_are_not_served_a_remembered_model(three):
 
 @pytest.mark.parametrize("n", [1, 2, 4, 5])
 def test_factors_are_lapacks(n):
-    matrices = linalg.gram(np.random.default_rng(0).normal(size=(50, n, 2 * n)))
+    factors = np.random.default_rng(0).normal(size=(50, n, 2 * n))
+    matrices = linalg.gram(factors)
+    np.testing.assert_allclose(matrices, factors @ factors.mT, atol=1e-12)
+    np.testing.assert_array_equal(matrices, matrices.mT)
     np.testing.assert_allclose(linalg.lower_factors(matrices), np.linalg.cholesky(matrices))
     matrices[7, -1, -1] = -1
     with pytest.raises(np.linalg.LinAlgError):
