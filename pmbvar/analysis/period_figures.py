@@ -1,5 +1,7 @@
 """Conditions on what an aggregated series will publish, such as GDP in the current quarter."""
 
+import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +9,10 @@ import pandas as pd
 
 from pmbvar.analysis import own_periods
 from pmbvar.analysis.starting_rows import depth
+from pmbvar.core import notices
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar, frequencies, spelling
+from pmbvar.data import calendar, frames, frequencies, spelling
+from pmbvar.data.aggregation import Aggregation
 from pmbvar.data.var import Autoregression
 
 
@@ -23,35 +27,70 @@ class Figure(NamedTuple):
 
 def split_off(
     frame: pd.DataFrame, var: Autoregression, steps: int
-) -> tuple[pd.DataFrame, list[Figure]]:
-    """Take from `frame` the aggregated series, if its dates are longer periods than the VAR's."""
-    names = [name for name in frame.columns if name in var.aggregations]
-    if not names or frame.index.nlevels > 1 or frame.index.hasnans:
+) -> tuple[pd.DataFrame | None, list[Figure]]:
+    """Take from `frame` the values of aggregated series whose dates name a quarter or a year.
+
+    What is left is None if it has no rows.
+    """
+    figures, rest = [], frame.copy()
+    for name, known in var.aggregations.items():
+        if name not in frame.columns or known.freq is None or frame.index.nlevels > 1:
+            continue
+        _warn_of_timestamps(frame[name].dropna().index, name, known)
+        for row, (date, value) in enumerate(frame[name].items()):
+            if not np.isnan(value) and (period := _period(date, name, known)) is not None:
+                step = _last_step(period, name, var, steps)
+                figures.append(Figure(str(period), step, var.series.index(name), value))
+                rest.iloc[row, frame.columns.get_loc(name)] = np.nan
+    if not figures:
         return frame, []
-    index = spelling.parsed(frame.index)
-    theirs, ours = (frequencies.months(getattr(x, "freq", None)) for x in (index, var.index))
-    if not (theirs and ours and theirs > ours):
-        return frame, []
-    if isinstance(index, pd.DatetimeIndex):
-        index = index.tz_localize(None).to_period("Q" if theirs == 3 else "Y")
-    figures = [
-        Figure(str(period), _last_step(period, name, var, steps), var.series.index(name), value)
-        for name in names
-        for period, value in frame[name].set_axis(index).dropna().items()
-    ]
-    return frame.drop(columns=names), figures
+    rest = frames.without_blank_rows(rest)
+    return rest if len(rest) else None, figures
+
+
+def _period(date: object, name: str, known: Aggregation) -> pd.Period | None:
+    """Return the series' own period that `date` names, or None if it is a date of single rows."""
+    own, text = pd.Period("2000", known.freq), str(date).strip()
+    if isinstance(date, pd.Period):
+        given = date
+    elif re.fullmatch(r"[12]\d{3}(-?[Qq][1-4])?", text):
+        # A name such as 2015 or 2015Q1 is of the series' own calendar, as `aggregate` writes it.
+        given = pd.Period(text, ("Y" if len(text) == 4 else "Q") + "-" + own.freqstr[-3:])
+    else:
+        return None
+    if (frequencies.months(given.freq) or 0) <= (frequencies.months(own.freq) or 0) // known.length:
+        return None
+    period = given.asfreq(own.freq)
+    if (period.start_time, period.end_time) != (given.start_time, given.end_time):
+        raise ValueError(
+            f"conditions gives {name!r} for {given} ({given.freqstr}), which is not one of the "
+            f"periods for which it is published ({known.freq}). Name one, such as '{period}', or "
+            f"single rows."
+        )
+    return period
+
+
+def _warn_of_timestamps(dates: pd.Index, name: str, known: Aggregation) -> None:
+    """Timestamps are always of single rows, but one to a period may be meant as the period's."""
+    with suppress(ValueError):
+        dates = spelling.parsed(dates)
+    if not isinstance(dates, pd.DatetimeIndex) or not len(dates) or dates.hasnans:
+        return
+    if (periods := dates.tz_localize(None).to_period(known.freq)).is_unique:
+        row = "quarter" if known.length == 4 else "month"
+        single = dates[:1].tz_localize(None).to_period(row[0].upper())[0]
+        notices.warn(
+            f"The condition on {name!r} at {calendar.label(dates[0])} fixes one {row}'s value, and "
+            f"not the figure for {periods[0]}. For the figure, date it '{periods[0]}'. If the "
+            f"{row} is meant, date it '{single}'."
+        )
 
 
 def _last_step(period: pd.Period, name: str, var: Autoregression, steps: int) -> int:
     known, count, what = var.aggregations[name], len(var.index), f"{name!r} for {period}"
-    if period.asfreq(known.freq, "start") != period.asfreq(known.freq, "end"):
-        raise ValueError(
-            f"conditions gives {what}, which is not one of the periods for which it is published "
-            f"({known.freq}). Give it by those periods."
-        )
     ends = calendar.shifted(var.index, 0, count + steps)
     ends = ends if isinstance(ends, pd.PeriodIndex) else ends.tz_localize(None).to_period("M")
-    inside = np.flatnonzero(ends.asfreq(known.freq, "end") == period.asfreq(known.freq))
+    inside = np.flatnonzero(ends.asfreq(known.freq, "end") == period)
     rows = inside[own_periods.last_rows(var, name, inside)]
     if not len(rows) and period.end_time > ends[-1].end_time:
         raise ValueError(f"conditions gives {what}, which ends after the forecast. Raise steps.")

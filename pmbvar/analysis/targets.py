@@ -25,7 +25,7 @@ def targets(conditions: Any, var: Autoregression, dates: pd.Index) -> tuple[Arra
         table = frames.numeric_table(part, "conditions", "y")
         frame, own = split_off(table.frame, var, len(dates))
         figures += own
-        if table.frame.shape[1] and not frame.shape[1]:
+        if frame is None:
             continue
         rows, values = _rows(frame, dates)
         goal[rows[:, None], _columns(table, series)] = values

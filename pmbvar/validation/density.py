@@ -113,9 +113,7 @@ def check_density(
 
     whole = np.concatenate([gaps["B given Sigma"], gaps["Sigma"]])
     constant = float(np.median(whole)) if np.isfinite(whole).all() else np.nan
-    notes = [
-        f"Model logp minus log posterior: {constant:.8f}, within a tolerance of {tolerance:.2g}"
-    ]
+    notes = [f"Model logp minus log posterior: {constant:.8f}, constant to within {tolerance:.2g}"]
     if problems or reference.extra_variables:
         notes = [f"Tolerance: {tolerance:.2g}"]
     if problems and not reference.library_prior and max(errors.values()) < 10 * _LOOSEST:

@@ -280,10 +280,44 @@ def test_a_backcast_alone_leaves_the_other_months_their_spread():
     ],
 )
 def test_figures_that_cannot_be_fixed_are_refused(conditions, options, message):
-    var = bv.VAR(simulated(QUARTERLY["mean"]), 1, aggregated={"q": "mean"})
-    draws = bv.Minnesota().posterior(var).sample(2, chains=1, tune=0, random_seed=0)
+    draws = few_draws(simulated(QUARTERLY["mean"]), "mean")
     with pytest.raises(ValueError, match=message):
         bv.forecast(draws, 4, conditions=conditions, **options)
+
+
+def few_draws(data, rule):
+    var = bv.VAR(data, 1, aggregated={"q": rule})
+    return bv.Minnesota().posterior(var).sample(3, chains=1, tune=0, random_seed=0)
+
+
+@pytest.mark.parametrize("date", ["2005", 2005, pd.Period("2005", "Y-SEP")])
+def test_a_year_is_the_series_own(date):
+    data = simulated(np.ones(12), 12).assign(q=lambda x: x["q"].shift(-3))
+    draws = few_draws(data, ("sum", "Y-SEP"))
+    paths = bv.forecast(draws, 8, conditions={"q": {date: 40.0}}).sel(series="q")
+    assert_allclose(bv.aggregate(paths, "Y-SEP", history=draws).sel(time="2005"), 40)
+    for other in ("2005Q2", pd.Period("2005", "Y")):
+        with pytest.raises(ValueError, match=r"not one of the periods.*such as '200[56]'"):
+            bv.forecast(draws, 12, conditions={"q": {other: 40.0}})
+
+
+@pytest.mark.parametrize("dated", [lambda x: x, pd.DataFrame.to_timestamp])
+def test_timestamps_fix_months_and_say_so(dated):
+    draws = few_draws(dated(simulated(QUARTERLY["mean"], rows=60)), "mean")
+    for count in (1, 2):
+        starts = pd.DatetimeIndex(["2005-01-01", "2005-04-01"][:count])
+        with pytest.warns(UserWarning, match="one month's value.*date it '2005Q1'.*'2005-01'"):
+            paths = bv.forecast(draws, 6, conditions={"q": pd.Series(7.0, starts)})
+        assert_allclose(paths[0, :, 0, 1], 7)
+    with warnings.catch_warnings(action="error"):
+        paths = bv.forecast(draws, 6, conditions={"q": {"2005Q1": 3.0, "2005-05": 1.0}})
+        bv.forecast(
+            draws, 6, conditions={"q": pd.Series(3.0, pd.date_range("2005", None, 2, "MS"))}
+        )
+    assert_allclose(paths[0, :, :3, 1].mean("time"), 3)
+    assert_allclose(paths[0, :, 4, 1], 1)
+    with pytest.raises(ValueError, match="twice"):
+        bv.forecast(draws, 3, conditions={"q": {"2005Q1": 3.0, pd.Period("2005Q1"): 1.0}})
 
 
 def test_a_growth_rule_on_levels_is_warned_of():
