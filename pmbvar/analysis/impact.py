@@ -9,6 +9,9 @@ from pmbvar.core import checks, notices
 from pmbvar.core.checks import Array
 from pmbvar.core.linalg import solve_lower
 
+# How the names start of the shocks that a scheme leaves unidentified. A number follows.
+UNIDENTIFIED = "unidentified "
+
 
 def recursive_impact(fitted: Fitted, order: Sequence[str] | None = None) -> tuple[Array, list[str]]:
     """Return the factor of Sigma that is triangular in `order`, and the series in that order."""

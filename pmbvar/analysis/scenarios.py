@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 from pmbvar.analysis.conditions import shock_loadings
 from pmbvar.analysis.fitted import Fitted
 from pmbvar.analysis.history import warn_if_shocks_correlate
-from pmbvar.analysis.impact import impact_of
+from pmbvar.analysis.impact import UNIDENTIFIED, impact_of
 from pmbvar.analysis.responses import Names
 from pmbvar.core import checks, notices
 from pmbvar.core.checks import Array
@@ -52,7 +52,7 @@ class Scenario:
                 f"{available[t]} by then, one for each shock and date. Name more shocks in "
                 f"driving, or drop conditions."
             )
-        unnamed = {name for name in names if name.startswith("unidentified ")}
+        unnamed = {name for name in names if name.startswith(UNIDENTIFIED)}
         if set() < unnamed & set(self.names) < unnamed:
             raise ValueError(
                 f"The shocks {checks.listing(sorted(unnamed))} have a meaning only together. Name "

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.analysis.impact import impact_of
+from pmbvar.analysis.impact import UNIDENTIFIED, impact_of
 from pmbvar.core import checks, compat
 from pmbvar.core.linalg import solve_lower
 
@@ -52,7 +52,7 @@ def structural_equation(
     fitted = Fitted.read(draws, group, "structural_equation")
     (impact, shocks), names = impact_of(fitted), list(fitted.var.series)
     (j,) = checks.positions("shock", [shock], shocks)
-    unnamed = [name for name in shocks if name.startswith("unidentified ")]
+    unnamed = [name for name in shocks if name.startswith(UNIDENTIFIED)]
     if shocks[j] in unnamed and len(unnamed) > 1:
         raise ValueError(
             f"The shocks {checks.listing(unnamed)} have a meaning only together, so {shocks[j]!r} "

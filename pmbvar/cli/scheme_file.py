@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import pmbvar as bv
+from pmbvar.analysis.impact import UNIDENTIFIED
 from pmbvar.core import checks, compat
 from pmbvar.data import calendar
 
@@ -115,7 +116,7 @@ def _require_keys(
 def named_shocks(identified: compat.Draws) -> list[str]:
     """Return the shocks that mean something one by one."""
     shocks = map(str, identified.posterior["shock"].values)
-    return [shock for shock in shocks if not shock.startswith("unidentified ")]
+    return [shock for shock in shocks if not shock.startswith(UNIDENTIFIED)]
 
 
 def describe(identified: compat.Draws) -> str:

@@ -1,8 +1,9 @@
 """Triangular factors. No cross product X'X is ever formed or inverted."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dtpqrt
+from scipy.linalg.lapack import dtpqrt, dtrtrs
 
 from pmbvar.core.checks import Array
 from pmbvar.core.chunks import for_chunks
@@ -18,8 +19,14 @@ def triangular_root(rows: Array) -> Array:
     size = rows.shape[1]
     root = np.zeros((size, size))
     if rows.size:
-        root[: len(rows)] = np.linalg.qr(rows, mode="r")
-    return root * np.where(np.diag(root) < 0, -1.0, 1.0)[:, None]
+        packed = np.linalg.qr(rows, mode="raw")[0].T[:size]
+        np.copyto(root[: len(rows)], packed, where=_upper(size)[: len(rows)])
+    return root * np.where(root.diagonal() < 0, -1.0, 1.0)[:, None]
+
+
+@lru_cache(16)
+def _upper(size: int) -> Array:
+    return ~np.tri(size, k=-1, dtype=bool)
 
 
 def add_rows(root: Array, rows: Array, *, triangular: bool = False) -> Array:
@@ -87,7 +94,14 @@ def invert_upper(triangle: Array) -> Array:
 
 def solve_upper(triangle: Array, right: Array) -> Array:
     """Solve `triangle @ x = right` for one upper triangular matrix, which may be empty."""
-    return solve_triangular(triangle, right, check_finite=False) if right.size else right
+    if not right.size:
+        return right
+    # Samplers solve small systems by the thousand, and SciPy's checks cost more than LAPACK does.
+    turned = not triangle.flags.f_contiguous
+    x, singular = dtrtrs(triangle.T if turned else triangle, right, lower=turned, trans=turned)
+    if singular:
+        raise np.linalg.LinAlgError("The triangular matrix is singular")
+    return x
 
 
 def solve_lower(triangles: Array, right: Array) -> Array:

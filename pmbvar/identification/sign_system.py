@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmbvar.analysis.impact import UNIDENTIFIED
 from pmbvar.analysis.responses import Names, summed_series
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
@@ -55,7 +56,7 @@ class System:
         self.block = _block(block, self._ordered, len(shocks))
         self.size, self.names = self.block.stop - self.block.start, self._ordered.copy()
         spare = range(1, self.size - len(shocks) + 1)
-        self.names[self.block] = shocks + [f"unidentified {i}" for i in spare]
+        self.names[self.block] = shocks + [f"{UNIDENTIFIED}{i}" for i in spare]
         if twice := checks.repeated(self.names):
             raise ValueError(f"Two shocks would be called {checks.listing(twice)}. Rename yours.")
         self.summed = [draws.var.series[i] for i in summed_series(cumulative, draws.var.series)]

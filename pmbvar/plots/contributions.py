@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from pmbvar.analysis import captions
 from pmbvar.analysis.history import BASELINE, EXOGENOUS, OTHERS
+from pmbvar.analysis.impact import UNIDENTIFIED
 from pmbvar.analysis.responses import Names
 from pmbvar.core import compat
 from pmbvar.plots import style
@@ -49,9 +50,9 @@ def plot_historical_decomposition(
     groups: dict[str, list[int]] = {}
     for j, name in enumerate(map(str, means["component"].values)):
         if name != BASELINE:
-            groups.setdefault(
-                "unidentified" if name.startswith("unidentified ") else name, []
-            ).append(j)
+            groups.setdefault("unidentified" if name.startswith(UNIDENTIFIED) else name, []).append(
+                j
+            )
     if not groups:
         raise ValueError("There is only the baseline to plot. Keep at least one shock.")
     colors = style.colors(len(groups))
