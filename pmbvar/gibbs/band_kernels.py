@@ -43,10 +43,8 @@ def times(matrix: Entries, x: Array) -> Array:
 @compiled
 def transpose_times(matrix: Entries, x: Array) -> Array:
     """Return the product of the transpose of `matrix` and a vector."""
-    rows, columns, values, result = *matrix[:3], np.zeros(matrix.width)
-    for i in range(len(values)):
-        result[columns[i]] += values[i] * x[rows[i]]
-    return result
+    rows, columns, values, height, width = matrix
+    return times(Entries(columns, rows, values, width, height), x)
 
 
 @compiled

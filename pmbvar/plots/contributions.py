@@ -50,9 +50,8 @@ def plot_historical_decomposition(
     groups: dict[str, list[int]] = {}
     for j, name in enumerate(map(str, means["component"].values)):
         if name != BASELINE:
-            groups.setdefault("unidentified" if name.startswith(UNIDENTIFIED) else name, []).append(
-                j
-            )
+            group = "unidentified" if name.startswith(UNIDENTIFIED) else name
+            groups.setdefault(group, []).append(j)
     if not groups:
         raise ValueError("There is only the baseline to plot. Keep at least one shock.")
     colors = style.colors(len(groups))
