@@ -76,13 +76,14 @@ def _warn_of_timestamps(dates: pd.Index, name: str, known: Aggregation) -> None:
         dates = spelling.parsed(dates)
     if not isinstance(dates, pd.DatetimeIndex) or not len(dates) or dates.hasnans:
         return
-    if (periods := dates.tz_localize(None).to_period(known.freq)).is_unique:
-        row = "quarter" if known.length == 4 else "month"
-        single = dates[:1].tz_localize(None).to_period(row[0].upper())[0]
+    row = "quarter" if known.length == 4 else "month"
+    periods, rows = (dates.tz_localize(None).to_period(x) for x in (known.freq, row[0].upper()))
+    same = known.rule == "last" and (periods.end_time == rows.end_time).all()
+    if periods.is_unique and not same:
         notices.warn(
             f"The condition on {name!r} at {calendar.label(dates[0])} fixes one {row}'s value, and "
             f"not the figure for {periods[0]}. For the figure, date it '{periods[0]}'. If the "
-            f"{row} is meant, date it '{single}'."
+            f"{row} is meant, date it '{rows[0]}'."
         )
 
 

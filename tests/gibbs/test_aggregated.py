@@ -320,6 +320,14 @@ def test_timestamps_fix_months_and_say_so(dated):
         bv.forecast(draws, 3, conditions={"q": {"2005Q1": 3.0, pd.Period("2005Q1"): 1.0}})
 
 
+def test_the_last_month_is_the_figure_of_a_stock():
+    draws = few_draws(simulated(QUARTERLY["last"], rows=60), "last")
+    with warnings.catch_warnings(action="error"):
+        dates = (pd.Timestamp("2005-03-31"), "2005Q1")
+        paths = [bv.forecast(draws, 4, conditions={"q": {x: 7.0}}, random_seed=0) for x in dates]
+    assert_allclose(*paths)
+
+
 def test_a_growth_rule_on_levels_is_warned_of():
     data = bv.datasets.us_monthly()[["ip", "gdp"]]
     with pytest.warns(UserWarning, match="'gdp' for a growth rate, but it looks like a level"):
