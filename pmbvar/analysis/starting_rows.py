@@ -44,7 +44,7 @@ def with_starting_rows(paths: xr.DataArray, fitted: Fitted, start: Array) -> xr.
     """Return the forecast `paths`, with its `start` (draws, rows, n) if any was imputed."""
     var, p, kept = fitted.var, fitted.var.lags, start.shape[1]
     missing = np.isnan(var.values)
-    if not missing[-max(p, kept) :].any():
+    if not missing[-kept:].any():
         return paths
     imputed, stale = fitted.data(len(var.index) - kept), np.zeros_like(missing)
     if not np.array_equal(imputed, start):

@@ -115,8 +115,7 @@ class Layout(NamedTuple):
     pair_source, pair_target : for each pair of cells in a window, its position among those pairs
         in all windows, and in the flattened band of the latent cells' precision
     loadings, projection : from free to latent cells, and from the latent band to the free one
-    initial_band, initial_precision, away : the initial values' prior, as a band and a diagonal,
-        and how far the first guess lies from its mean
+    initial_precision, away : of the initial values' prior, and the first guess less its mean
     """
 
     table: Array
@@ -128,7 +127,6 @@ class Layout(NamedTuple):
     pair_target: Array
     loadings: Entries
     projection: Entries
-    initial_band: Array
     initial_precision: Array
     away: Array
 
@@ -145,7 +143,8 @@ def integrated(H: Array, weights: Array, s: Layout) -> tuple[float, Array]:
     for j in range(pairs):
         for i in range(n):
             products[i, j] = H[s.earlier[j], i] * H[s.later[j], i]
-    terms, precision = np.dot(weights, products).ravel(), s.initial_band.copy()
+    terms, precision = np.dot(weights, products).ravel(), np.zeros(s.projection.width)
+    precision[-len(s.away) :] = s.initial_precision  # the diagonal is the last row of the band
     for j in range(len(source)):
         precision[target[j]] += terms[source[j]]
     factors = times(s.projection, precision).reshape((-1, s.loadings.width))

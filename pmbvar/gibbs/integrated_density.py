@@ -118,9 +118,9 @@ def _layout(s: Smoother) -> "Layout":
         s.pair_band,
     )
     entry, cell, earlier, later, source, target = (x.astype(np.uint32) for x in positions)
-    band = np.append(np.zeros((s.bandwidth - 1) * count), gaps.initial_precision)
+    size = s.bandwidth * count
     loadings = entries(sparse.identity(count) if gaps.loadings is None else gaps.loadings)
-    projection = entries(sparse.identity(len(band)) if s.projection is None else s.projection)
+    projection = entries(sparse.identity(size) if s.projection is None else s.projection)
     away = gaps.filled[gaps.rows, gaps.columns] - gaps.initial_mean
-    pairs, prior = (earlier, later, source, target), (band, gaps.initial_precision, away)
+    pairs, prior = (earlier, later, source, target), (gaps.initial_precision, away)
     return Layout(np.ascontiguousarray(table), entry, cell, *pairs, loadings, projection, *prior)

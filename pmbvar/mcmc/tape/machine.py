@@ -12,12 +12,14 @@ of consecutive cells by one cell, which the processor does several at a time.
 import math
 import threading
 from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
 
 from pmbvar.core.checks import Array
+from pmbvar.core.jit import compiled
 
 MATMUL, CHOLESKY, SOLVE_LOWER, ACCUMULATE, CUMSUM, COPY, ADD, SUB, MUL, SWITCH = range(10)
 DIV, POW, LT, LE, EQ, MAX, MIN, ABS, SIGN, SQRT, EXP, EXPM1, LOG, LOG1P = range(10, 24)
@@ -182,10 +184,7 @@ def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Arr
     return values
 
 
-try:
-    run = numba.njit(_run, nogil=True, error_model="numpy", cache=True)
-except RuntimeError:  # there is no folder that the cache may be written to
-    run = numba.njit(_run, nogil=True, error_model="numpy")
+run: Any = compiled(_run)  # Numba's dispatcher, which also knows what it has compiled
 
 
 class _Announcer(event.Listener):
