@@ -19,6 +19,17 @@ def _data():
     return bv.VAR(data, 2), bv.VAR(gappy, 2)
 
 
+def _with_other_errors(var):
+    noise = np.random.default_rng(0).standard_normal(len(var.data))
+    return {
+        "series volatility": bv.StochasticVolatility(),
+        "common volatility": bv.StochasticVolatility(common=True),
+        "student": bv.StudentT(bv.Minnesota()),
+        "pandemic": bv.Pandemic(bv.Minnesota(), "2001Q3"),
+        "proxy": bv.Proxy(bv.Minnesota(), var.data["rate"].diff() + noise / 4, shock="policy"),
+    }
+
+
 def _signature(function):
     """Return each parameter's name, whether it may go by position, and its default."""
     try:
@@ -39,7 +50,7 @@ def signatures():
         "missing": bv.Minnesota().posterior(gappy),
         "hierarchical": bv.Hierarchical(bv.Minnesota()).posterior(var),
         "recursive": bv.Recursive().posterior(var),
-    }
+    } | {name: prior.posterior(var) for name, prior in _with_other_errors(var).items()}
     public = {name: getattr(bv, name) for name in bv.__all__}
     found = {name: _signature(x) for name, x in public.items() if callable(x)}
     owners = {name: x for name, x in public.items() if inspect.isclass(x)}
@@ -76,7 +87,7 @@ def seeded():
         "hierarchical": (tuned, var, {}),
         "missing": (bv.Minnesota(), gappy, {"tune": 10}),
         "missing_stable": (tied, gappy, {"tune": 10, "stable": True}),
-    }
+    } | {name: (prior, var, {"tune": 10}) for name, prior in _with_other_errors(var).items()}
     results = {}
     for name, (prior, data, options) in fits.items():
         draws = prior.posterior(data).sample(8, chains=2, random_seed=1, **options)

@@ -4,14 +4,20 @@ import json
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 from released import snapshot
 
 HERE = Path(__file__).parent
-RELEASE = json.loads((HERE / "6ef93fa.json").read_text())
-_PARTS = re.split(r"^#### (.*)\n", (HERE / "6ef93fa_examples.txt").read_text("utf-8"), flags=re.M)
-EXAMPLES = dict(zip(_PARTS[1::2], _PARTS[2::2], strict=True))
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+EXAMPLES = {
+    f"{release} {name}": code
+    for release in RELEASES
+    for name, code in re.findall(
+        r"^#### ([^\n]*)\n(.*?)(?=^#### |\Z)",
+        (HERE / f"{release}_examples.txt").read_text("utf-8"),
+        flags=re.M | re.S,
+    )
+}
 # None now stands for this posterior's own default, which is still 500.
 RESPELT = {("missing posterior.sample", "tune")}
 
@@ -26,15 +32,18 @@ def breaks(name, old, new):
     return lost + moved + [x[0] for x in added if x[2] is None]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_names_and_signatures():
     now = snapshot.signatures()
-    assert [name for name in RELEASE["signatures"] if name not in now] == []
-    found = {name: breaks(name, old, now[name]) for name, old in RELEASE["signatures"].items()}
-    assert {name: x for name, x in found.items() if x} == {}
+    for release, recorded in RELEASES.items():
+        then = recorded["signatures"]
+        assert [name for name in then if name not in now] == [], release
+        found = {name: breaks(name, old, now[name]) for name, old in then.items()}
+        assert {name: x for name, x in found.items() if x} == {}, release
 
 
 def test_a_break_would_be_noticed():
-    old = RELEASE["signatures"]["irf"]
+    old = RELEASES["6ef93fa"]["signatures"]["irf"]
     assert breaks("irf", old, old[:-1]) == ["group"]
     assert breaks("irf", old, [old[1], old[0], *old[2:]])
     assert breaks("irf", old, [*old, ["date", "KEYWORD_ONLY", None]]) == ["date"]
@@ -42,16 +51,18 @@ def test_a_break_would_be_noticed():
 
 def test_flags():
     now = snapshot.flags()
-    for flag, (default, choices) in RELEASE["flags"].items():
-        assert now[flag][0] == default, flag
-        assert set(choices) <= set(now[flag][1]), flag
+    for release, recorded in RELEASES.items():
+        for flag, (default, choices) in recorded["flags"].items():
+            assert now[flag][0] == default, (release, flag)
+            assert set(choices) <= set(now[flag][1]), (release, flag)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_seeded_results():
     now = snapshot.seeded()
-    for name, values in RELEASE["seeded"].items():
-        np.testing.assert_allclose(now[name], values, rtol=1e-5, atol=1e-6, err_msg=name)
+    for release, recorded in RELEASES.items():
+        for name, values in recorded["seeded"].items():
+            assert now[name] == pytest.approx(values, rel=1e-5, abs=1e-6), (release, name)
 
 
 @pytest.mark.mcmc
@@ -62,4 +73,4 @@ def test_the_released_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
     names = {"__name__": "__main__"}
     exec(compile(EXAMPLES[name], name, "exec"), names)
-    assert "bv" in names
+    assert "bv" in names or "dynare" in names
