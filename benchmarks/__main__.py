@@ -21,7 +21,7 @@ from benchmarks import (
     volatility,
     weighted_signs,
 )
-from pmbvar.core.chunks import thread_count
+from pmbvar.core.runtime.chunks import thread_count
 
 _PARTS = {
     "exact": exact,

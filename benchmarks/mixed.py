@@ -77,7 +77,7 @@ def measure(alexandria: str | None = None) -> dict[str, pd.DataFrame]:
     small = _var(3)
     _run(small, 2, 10)  # compiles
     rows = {f"{count} series": _run(_var(count), 4, 1000) for count in (3, 8, 11)}
-    with mock.patch("pmbvar.gibbs.missing_values._MUCH", 1):
+    with mock.patch("pmbvar.gibbs.missing.block._MUCH", 1):
         rows["3 series, plain Gibbs"] = plain = _run(small, 4, 4000)
     if alexandria:
         rows["3 series, Alexandria"] = _alexandria(alexandria, small, plain)

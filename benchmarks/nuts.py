@@ -7,7 +7,7 @@ import pandas as pd
 
 import pmbvar as bv
 from benchmarks.tools import apart, simulated, timed
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PMBVAR_NUM_THREADS": "1"}
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 import pmbvar as bv
 from benchmarks.tools import apart, timed
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 _SERIES = [
     *("GDPC1", "GDPCTPI", "FEDFUNDS", "PCECC96", "GPDIC1", "HOANBS", "COMPRNFB", "GCEC1"),

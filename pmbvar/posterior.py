@@ -10,17 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pmbvar.core import blas, checks, compat, memory
+from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Described, Description
-from pmbvar.core.dynamics import is_stable
-from pmbvar.core.linalg import symmetric_root
-from pmbvar.data import container, matrices
+from pmbvar.core.numerics.difference_equation import is_stable
+from pmbvar.core.numerics.linalg import symmetric_root
+from pmbvar.core.runtime import blas, compat, memory
+from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
-from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.data.smoother import normal_logpdf
-from pmbvar.data.var import require_autoregression
+from pmbvar.data.missing.smoother import normal_logpdf
+from pmbvar.data.models import matrices
+from pmbvar.data.models.linear import LinearModel, require_model
+from pmbvar.data.models.var import require_autoregression
+from pmbvar.laws.conjugate import Guess
 
 # For each block, values of a model's variables with the log posterior density there.
 Probes: TypeAlias = dict[str, list[tuple[dict[str, Array], float]]]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pymc as pm
 
-    from pmbvar.data.var import VAR
+    from pmbvar.data.models.var import VAR
 
 _OF_PRIOR = {
     "WeakNIW": "weak_niw",

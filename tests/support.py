@@ -66,7 +66,7 @@ def assert_distribution(draws, cdf):
 
 def at(var, B, Sigma, count=1):
     """Return a container whose `count` draws are all B and Sigma."""
-    from pmbvar.core import compat
+    from pmbvar.core.runtime import compat
 
     wide = bv.NIW(0.0, np.ones(len(var.regressors)), np.ones(len(var.series)), len(var.series) + 2)
     groups = compat.groups_of(wide.posterior(var).sample(count, chains=1, random_seed=0))

@@ -23,7 +23,7 @@ def test_the_exact_path_never_imports_pymc():
         "d = bv.Minnesota().posterior(bv.VAR(bv.datasets.us_macro(), 1)).sample(10)\n"
         "bv.summarize(bv.irf(d, 2)), bv.forecast(d, 2)"
     )
-    assert "pmbvar.exact.niw_form" in loaded
+    assert "pmbvar.exact.niw" in loaded
     assert not loaded & {"pymc", "pytensor", "nutpie"}
 
 

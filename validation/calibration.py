@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import pmbvar as bv
-from pmbvar.data.gaps import Gaps
+from pmbvar.data.missing.gaps import Gaps
 from validation.generators import CASES, CONTROL, LAGS, Truth, instrumented
 from validation.tools import Section, Settings, in_parallel, table
 

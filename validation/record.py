@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 from validation.tools import THREE, Section, Settings, in_parallel, table
 
 _SAMPLES = {"28 observations": 30, "201 observations": 203}

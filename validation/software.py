@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 from validation.tools import Section, Settings, table
 
 _MACRO = bv.datasets.us_macro()

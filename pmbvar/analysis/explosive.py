@@ -6,10 +6,10 @@ harm. So the warning needs both a cause and a symptom.
 
 import numpy as np
 
-from pmbvar.analysis.summaries import mean_and_quantiles
-from pmbvar.core import blas, notices
+from pmbvar.analysis.reporting.summaries import mean_and_quantiles
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import is_stable, is_within, largest_root
+from pmbvar.core.numerics.difference_equation import is_stable, is_within, largest_root
+from pmbvar.core.runtime import blas, notices
 
 # A root matters once it has doubled a deviation within the forecast.
 _GROWTH = 2.0

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.analysis.impact import impact_of
-from pmbvar.core import compat, memory
-from pmbvar.core.dynamics import companion, is_stable, largest_root, level_gap
-from pmbvar.core.linalg import solve_lower
+from pmbvar.analysis.responses.impact import impact_of
+from pmbvar.core.numerics.difference_equation import companion, is_stable, largest_root, level_gap
+from pmbvar.core.numerics.linalg import solve_lower
+from pmbvar.core.runtime import compat, memory
+from pmbvar.data.fitted import Fitted, cholesky
 
 
 def recursive_form(draws: compat.Draws, *, group: str | None = None) -> xr.Dataset:

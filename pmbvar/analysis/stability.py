@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pmbvar.analysis.fitted import Fitted
-from pmbvar.core import compat
-from pmbvar.core.dynamics import is_stable
+from pmbvar.core.numerics.difference_equation import is_stable
+from pmbvar.core.runtime import compat
+from pmbvar.data.fitted import Fitted
 
 
 def stable_only(draws: compat.Draws, *, group: str | None = None) -> compat.Draws:

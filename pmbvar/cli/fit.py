@@ -6,7 +6,8 @@ from typing import Any
 import pmbvar as bv
 from pmbvar.cli import growth_tables, nowcast_tables, output, scheme_file, specification
 from pmbvar.cli.output import say
-from pmbvar.core import checks, compat, memory
+from pmbvar.core import checks
+from pmbvar.core.runtime import compat, memory
 
 _FILES = [
     "draws.nc",

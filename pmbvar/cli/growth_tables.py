@@ -8,7 +8,7 @@ import xarray as xr
 
 import pmbvar as bv
 from pmbvar.cli import output
-from pmbvar.data import frequencies
+from pmbvar.data.dates import frequencies
 
 _STEMS = {"annualized": "growth", "period": "growth", "yoy": "yoy", "annual_average": "annual"}
 FILES = [f"forecast_{x}.{end}" for x in ("growth", "yoy", "annual") for end in ("csv", "png")]

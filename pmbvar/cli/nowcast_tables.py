@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 import pmbvar as bv
-from pmbvar.analysis import own_periods
+from pmbvar.analysis.nowcasting import own_periods
 from pmbvar.cli import output
 
 _TITLES = {

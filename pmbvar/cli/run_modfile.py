@@ -13,10 +13,10 @@ from pmbvar import dynare
 from pmbvar.cli import output
 from pmbvar.cli.output import say
 from pmbvar.core import checks
-from pmbvar.core.notices import warn
+from pmbvar.core.runtime.notices import warn
 from pmbvar.dynare.carryover import options_in_force
 from pmbvar.dynare.modfile import Command, parse
-from pmbvar.files.text import decode
+from pmbvar.files.formats.text import decode
 
 _FILES = {
     "bvar_density": [".csv", "_matrices.csv"],

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import pmbvar as bv
-from pmbvar.analysis.impact import UNIDENTIFIED
-from pmbvar.core import checks, compat
-from pmbvar.data import calendar
+from pmbvar.analysis.responses.impact import UNIDENTIFIED
+from pmbvar.core import checks
+from pmbvar.core.runtime import compat
+from pmbvar.data.dates import calendar
 
 SCHEMES = ("Cholesky", "SquareRoot", "LongRun", "SignRestrictions", "MaxShare", "Instrument")
 _FACTS = {

@@ -8,7 +8,8 @@ import pandas as pd
 import pmbvar as bv
 from pmbvar.cli.output import say
 from pmbvar.core import checks
-from pmbvar.data import aggregation, mixing
+from pmbvar.data.missing import aggregation
+from pmbvar.data.tables import mixing
 
 
 def read(

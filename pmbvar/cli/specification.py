@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 import pmbvar as bv
-from pmbvar.analysis.measures import UNITS, logs
+from pmbvar.analysis.reporting.measures import UNITS, logs
 from pmbvar.cli import error_flags, several_files
 from pmbvar.cli.arguments import PRIORS, READER, DefaultName
 from pmbvar.cli.output import say
 from pmbvar.core import checks
-from pmbvar.data import calendar, differences
-from pmbvar.files.timeline import FREQUENCIES
+from pmbvar.data.dates import calendar
+from pmbvar.data.tables import differences
+from pmbvar.files.cells.timeline import FREQUENCIES
 
 
 def model_of(arguments: argparse.Namespace) -> Any:

@@ -1,1 +1,1 @@
-"""Building blocks that know nothing of data sets, priors or samplers."""
+"""Building blocks that know no model: checks of arguments, printing, numerics and the runtime."""

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from pmbvar.core import checks, compat, notices
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
 from pmbvar.core.report import Report
+from pmbvar.core.runtime import compat, notices
 
 MINIMUM_ESS = 400
 R_HAT = 1.01

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.core import checks, foreign
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import foreign
 
 PerSeries: TypeAlias = float | Sequence[float] | Mapping[str, float]
 

@@ -1,1 +1,1 @@
-"""Data as linear models, Y = XB + U, and the containers that carry them."""
+"""Data as linear models, Y = XB + U, and the container in which draws carry them."""

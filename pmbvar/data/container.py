@@ -16,10 +16,10 @@ import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
-from pmbvar.core import compat
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar
-from pmbvar.data.linear import LinearModel
+from pmbvar.core.runtime import compat
+from pmbvar.data.dates import calendar
+from pmbvar.data.models.linear import LinearModel
 
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]
 
@@ -44,7 +44,7 @@ class Source:
     """Where a posterior came from: its data, and its prior as a call and as JSON.
 
     `coords` label the dimensions of any variables beside B and Sigma, and `errors` is the name
-    by which `analysis.errors` knows the model's errors. `constants` are any further numbers that
+    by which `dynamics` knows the model's errors. `constants` are any further numbers that
     it needs, to be kept with the data.
     """
 

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar
-from pmbvar.data.linear import LinearModel
-from pmbvar.data.regression import Regression
-from pmbvar.data.var import VAR
-from pmbvar.data.vecm import VECM
+from pmbvar.data.dates import calendar
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.regression import Regression
+from pmbvar.data.models.var import VAR
+from pmbvar.data.models.vecm import VECM
 
 _FORMS: dict[str, type[LinearModel]] = {"VAR": VAR, "VECM": VECM, "Regression": Regression}
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.analysis.forecasts import forecast
-from pmbvar.analysis.responses import irf
-from pmbvar.analysis.summaries import summarize
-from pmbvar.core import checks, compat
+from pmbvar.analysis.forecasting.forecasts import forecast
+from pmbvar.analysis.reporting.summaries import summarize
+from pmbvar.analysis.responses.impulses import irf
+from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.dynamics import largest_root, run_forward
-from pmbvar.core.linalg import invert_upper
+from pmbvar.core.numerics.difference_equation import largest_root, run_forward
+from pmbvar.core.numerics.linalg import invert_upper
+from pmbvar.core.runtime import compat
 from pmbvar.data import container
 from pmbvar.dynare.options import Fit, Options
 from pmbvar.dynare.results import Densities, Forecasts, Responses

@@ -10,12 +10,13 @@ from typing import Any, Self
 import pandas as pd
 
 from pmbvar.core import checks
-from pmbvar.data import calendar, differences, frames, tables
-from pmbvar.data.var import VAR
-from pmbvar.exact.niw_form import NIWPosterior
+from pmbvar.data.dates import calendar
+from pmbvar.data.models.var import VAR
+from pmbvar.data.tables import any_table, differences, frames
+from pmbvar.exact.niw import NIWPosterior
+from pmbvar.files.cells.timeline import DateError
 from pmbvar.files.reader import read_data
-from pmbvar.files.timeline import DateError
-from pmbvar.priors.sims import Sims
+from pmbvar.priors.conjugate.sims import Sims
 
 _EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")
 _WHOLE = {"presample": 0, "bvar_replic": 2, "irf": 1, "first_obs": 1, "nobs": 1, "forecast": 1}
@@ -97,7 +98,7 @@ class Options:
         """Return the observed series of a table or a datafile, in every row."""
         if isinstance(data, str | os.PathLike):
             data = self._read(find_datafile(Path(data)))
-        data = tables.read(data, "data", "y").frame
+        data = any_table.read(data, "data", "y").frame
         if self.varobs is not None:
             data = data.iloc[
                 :, checks.positions("varobs", self.varobs, list(map(str, data.columns)))

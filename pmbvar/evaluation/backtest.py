@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis import captions, own_periods
-from pmbvar.analysis.summaries import probabilities
-from pmbvar.core import checks, memory, notices, progress
+from pmbvar.analysis.nowcasting import own_periods
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.reporting.summaries import probabilities
+from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.data import calendar, container
-from pmbvar.data.var import Autoregression, require_autoregression
+from pmbvar.core.runtime import memory, notices, progress
+from pmbvar.data import container
+from pmbvar.data.dates import calendar
+from pmbvar.data.models.var import Autoregression, require_autoregression
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
 from pmbvar.evaluation.origins import Origin, Outcome, run_all
 from pmbvar.evaluation.unpublished import as_published, checked_delays

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pmbvar.analysis import own_periods
-from pmbvar.core import notices
+from pmbvar.analysis.nowcasting import own_periods
 from pmbvar.core.checks import Array
-from pmbvar.core.linalg import first_dependency, invert_upper, triangular_root
-from pmbvar.data.var import Autoregression
+from pmbvar.core.numerics.linalg import first_dependency, invert_upper, triangular_root
+from pmbvar.core.runtime import notices
+from pmbvar.data.models.var import Autoregression
 from pmbvar.evaluation.predictive import Predictive
 from pmbvar.exact import algebra
 

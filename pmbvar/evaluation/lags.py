@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from pmbvar.analysis.conditions import log_density
-from pmbvar.analysis.errors import errors_of
-from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.core import checks, notices
+from pmbvar.analysis.forecasting.conditions import log_density
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import run_forward
-from pmbvar.data import frames
-from pmbvar.data.var import VAR, Autoregression
+from pmbvar.core.numerics.difference_equation import run_forward
+from pmbvar.core.runtime import notices
+from pmbvar.data.fitted import Fitted, cholesky
+from pmbvar.data.models.var import VAR, Autoregression
+from pmbvar.data.tables import frames
+from pmbvar.dynamics.recorded import errors_of
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior, require_prior
 

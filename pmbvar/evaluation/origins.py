@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmbvar.analysis.errors import errors_of
-from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.core import blas, notices
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar
-from pmbvar.data.var import Autoregression
+from pmbvar.core.runtime import blas, notices
+from pmbvar.data.dates import calendar
+from pmbvar.data.fitted import Fitted, cholesky
+from pmbvar.data.models.var import Autoregression
+from pmbvar.dynamics.recorded import errors_of
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK, benchmark
 from pmbvar.evaluation.predictive import Predictive
 from pmbvar.evaluation.unpublished import nowcast

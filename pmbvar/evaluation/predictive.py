@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from pmbvar.analysis.errors import Errors
-from pmbvar.analysis.summaries import band_levels, mean_and_quantiles
-from pmbvar.core import notices
+from pmbvar.analysis.reporting.summaries import band_levels, mean_and_quantiles
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_chunks
-from pmbvar.core.dynamics import respond, run_forward
-from pmbvar.evaluation.far_tails import Tails
+from pmbvar.core.numerics.difference_equation import respond, run_forward
+from pmbvar.core.runtime import notices
+from pmbvar.core.runtime.chunks import for_chunks
+from pmbvar.dynamics.normal import Errors
+from pmbvar.evaluation.student_t import Tails
 
 # A density that rests on fewer effective draws than the first is refined, if it can be. With fewer
 # than the second it cannot be trusted.

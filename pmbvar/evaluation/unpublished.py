@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbvar.analysis import own_periods
-from pmbvar.analysis.errors import errors_of
-from pmbvar.analysis.fitted import Fitted, cholesky
+from pmbvar.analysis.nowcasting import own_periods
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_chunks
-from pmbvar.core.dynamics import propagate
-from pmbvar.data import calendar
-from pmbvar.data.var import Autoregression
+from pmbvar.core.numerics.difference_equation import propagate
+from pmbvar.core.runtime.chunks import for_chunks
+from pmbvar.data.dates import calendar
+from pmbvar.data.fitted import Fitted, cholesky
+from pmbvar.data.models.var import Autoregression
+from pmbvar.dynamics.recorded import errors_of
 from pmbvar.evaluation.predictive import Predictive
 
 

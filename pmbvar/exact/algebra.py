@@ -6,8 +6,14 @@ import numpy as np
 from scipy.special import multigammaln
 
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Conjugate
-from pmbvar.core.linalg import log_det, solve_lower, solve_upper, transposed, triangular_root
+from pmbvar.core.numerics.linalg import (
+    log_det,
+    solve_lower,
+    solve_upper,
+    transposed,
+    triangular_root,
+)
+from pmbvar.laws.conjugate import Conjugate
 
 
 def stack(prior: Conjugate, X: Array, Y: Array) -> Array:

@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_random_chunks
-from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Description
+from pmbvar.core.runtime.chunks import for_random_chunks
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source
 from pmbvar.exact.system import System
+from pmbvar.laws.conjugate import Guess
 from pmbvar.posterior import Checkable, Posterior, Probes
 
 

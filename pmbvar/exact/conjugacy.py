@@ -11,18 +11,18 @@ from functools import cached_property
 
 import numpy as np
 
-from pmbvar.core import blas
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_random_chunks
-from pmbvar.core.conjugate import Conjugate
-from pmbvar.core.family import Family, Hyperparameters
-from pmbvar.core.linalg import add_rows, gram, triangular_root
-from pmbvar.core.restriction import Restriction
-from pmbvar.core.reweighting import reweighted_roots
-from pmbvar.data.linear import LinearModel
+from pmbvar.core.numerics.linalg import add_rows, gram, triangular_root
+from pmbvar.core.numerics.reweighting import reweighted_roots
+from pmbvar.core.runtime import blas
+from pmbvar.core.runtime.chunks import for_random_chunks
+from pmbvar.data.models.linear import LinearModel
 from pmbvar.exact import algebra
 from pmbvar.exact.system import System
 from pmbvar.exact.update import Update, log_evidence
+from pmbvar.laws.conjugate import Conjugate
+from pmbvar.laws.family import Family, Hyperparameters
+from pmbvar.laws.restriction import Restriction
 
 
 @dataclass(frozen=True, eq=False)

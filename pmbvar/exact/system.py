@@ -16,9 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Block, Conjugate, Guess
-from pmbvar.core.linalg import gram, invert_upper, log_det, solve_lower
+from pmbvar.core.numerics.linalg import gram, invert_upper, log_det, solve_lower
 from pmbvar.exact import algebra
+from pmbvar.laws.conjugate import Block, Conjugate, Guess
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Block, Conjugate
 from pmbvar.core.display import plural
-from pmbvar.core.linalg import first_dependency, triangular_root
-from pmbvar.core.restriction import Restriction
-from pmbvar.data.frames import collinearity
-from pmbvar.data.linear import LinearModel, log_jacobian
+from pmbvar.core.numerics.linalg import first_dependency, triangular_root
+from pmbvar.data.models.linear import LinearModel, log_jacobian
+from pmbvar.data.tables.frames import collinearity
 from pmbvar.exact import algebra
 from pmbvar.exact.system import System
+from pmbvar.laws.conjugate import Block, Conjugate
+from pmbvar.laws.restriction import Restriction
 
 
 class _Plan(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.files.headings import label
-from pmbvar.files.multipliers import Multipliers
-from pmbvar.files.sheets import Sheet, Unread
+from pmbvar.files.cells.headings import label
+from pmbvar.files.cells.sheets import Sheet, Unread
+from pmbvar.files.layout.multipliers import Multipliers
 
 
 class Use(NamedTuple):

@@ -11,23 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks, notices
-from pmbvar.data import differences
-from pmbvar.files import (
-    doubtful_series,
-    file_kinds,
-    layout,
-    ledger,
-    missing_codes,
-    remedies,
-    table_series,
-    timeline,
-)
-from pmbvar.files.headings import label
+from pmbvar.core import checks
+from pmbvar.core.runtime import notices
+from pmbvar.data.tables import differences
+from pmbvar.files import ledger, remedies
+from pmbvar.files.cells import missing_codes, timeline
+from pmbvar.files.cells.headings import label
+from pmbvar.files.cells.sheets import Sheet, Unread
+from pmbvar.files.formats import file_kinds
+from pmbvar.files.layout import doubtful_series, table_series
+from pmbvar.files.layout.tables import Table, find_tables
 from pmbvar.files.ledger import Ledger, Use
 from pmbvar.files.remedies import Refusal, Remedy
-from pmbvar.files.sheets import Sheet, Unread
-from pmbvar.files.table_series import Request
+from pmbvar.files.request import Request
 
 _ALIASES = {"A": "Y"} | {word.upper(): unit for unit, word in timeline.FREQUENCIES.items()}
 
@@ -191,7 +187,7 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pd.DataFrame, Ledger]:
         outside = Use("outside the range asked for", asked=True)
         account.enter(whole, np.flatnonzero(~np.isin(whole.rows, sheet.rows)), None, outside)
         account.enter(whole, None, np.flatnonzero(~np.isin(whole.columns, sheet.columns)), outside)
-    tables = layout.find_tables(
+    tables = find_tables(
         sheet, request.date_column, request.date_format, request.transposed, account
     )
     if len(tables) == 1:
@@ -215,7 +211,7 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pd.DataFrame, Ledger]:
     return frame, account
 
 
-def _side_by_side(tables: list[layout.Table], request: Request, account: Ledger) -> pd.DataFrame:
+def _side_by_side(tables: list[Table], request: Request, account: Ledger) -> pd.DataFrame:
     """Join tables that each have their own dates."""
     frames, spans, source = [], [], tables[0].sheet.source
     known: dict[str, None] = {}
@@ -244,7 +240,7 @@ def _side_by_side(tables: list[layout.Table], request: Request, account: Ledger)
     return frame[request.columns] if request.columns else frame
 
 
-def _titled(table: layout.Table) -> layout.Table:
+def _titled(table: Table) -> Table:
     """Put a table's title, if it has one, before the names of its series."""
     if len(table.above) < 2:
         return table

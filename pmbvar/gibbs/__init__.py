@@ -1,1 +1,4 @@
-"""Posteriors without a closed form, sampled by steps that have one. PyMC is never imported."""
+"""Posteriors without a closed form: the sweep, and a file or folder for each model.
+
+PyMC is never imported.
+"""

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmbvar.core.dynamics import is_stable
+from pmbvar.core.numerics.difference_equation import is_stable
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Variables
-from pmbvar.data.var import Autoregression
-from pmbvar.exact.propositions import factor_paths
+from pmbvar.data.models.var import Autoregression
+from pmbvar.exact.constrained.propositions import factor_paths
 from pmbvar.exact.system import System
 from pmbvar.gibbs.sweep import Block, State
 

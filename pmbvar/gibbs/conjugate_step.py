@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from pmbvar.core import family
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Guess
-from pmbvar.data.var import Autoregression
+from pmbvar.data.models.var import Autoregression
 from pmbvar.exact.conjugacy import Conjugacy, Evidence
 from pmbvar.exact.system import System
 from pmbvar.gibbs.coefficients import Coefficients
-from pmbvar.gibbs.completed import Completed
-from pmbvar.gibbs.hyperparameters import Hyperparameters
-from pmbvar.gibbs.peaks import find_peaks
+from pmbvar.gibbs.hierarchical.block import Hyperparameters
+from pmbvar.gibbs.hierarchical.peaks import find_peaks
+from pmbvar.gibbs.missing.completed import Completed
 from pmbvar.gibbs.sweep import Block, State
+from pmbvar.laws import family
+from pmbvar.laws.conjugate import Guess
 
 # From this many columns on, LAPACK takes most of a sweep's time, and threads share that.
 THREADED_COLUMNS = 120

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from pmbvar.core import blas, memory, progress
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_each
+from pmbvar.core.runtime import blas, memory, progress
+from pmbvar.core.runtime.chunks import for_each
 from pmbvar.data.container import Variables
 from pmbvar.posterior import Request
 

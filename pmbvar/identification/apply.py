@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.analysis.dated import DATE, scales_at
-from pmbvar.analysis.errors import errors_of
-from pmbvar.analysis.fitted import Fitted, cholesky
-from pmbvar.analysis.impact import reproduces
-from pmbvar.core import checks, compat
+from pmbvar.analysis.responses.dated import DATE, scales_at
+from pmbvar.analysis.responses.impact import reproduces
+from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.linalg import gram
+from pmbvar.core.numerics.linalg import gram
+from pmbvar.core.runtime import compat
 from pmbvar.data.container import SIGMA_DIMS
+from pmbvar.data.fitted import Fitted, cholesky
+from pmbvar.dynamics.recorded import errors_of
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attribute of draws that an identification has resampled.

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmbvar.analysis.fitted import Fitted
-from pmbvar.core import checks, compat, first_stage, notices
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_random_chunks
 from pmbvar.core.display import plural
-from pmbvar.core.linalg import solve_lower
-from pmbvar.data import instruments
+from pmbvar.core.numerics.linalg import solve_lower
+from pmbvar.core.runtime import compat, notices
+from pmbvar.core.runtime.chunks import for_random_chunks
+from pmbvar.data.fitted import Fitted
+from pmbvar.data.tables import instruments
+from pmbvar.identification import first_stage
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attributes that the draws gain.

@@ -6,10 +6,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from pmbvar.analysis.explosive import ExplosiveWarning
-from pmbvar.core import checks, notices
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import is_stable, level_gap
-from pmbvar.core.linalg import orthonormal
+from pmbvar.core.numerics.difference_equation import is_stable, level_gap
+from pmbvar.core.numerics.linalg import orthonormal
+from pmbvar.core.runtime import notices
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pmbvar.analysis.explosive import ExplosiveWarning
-from pmbvar.core import checks, notices
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.dynamics import is_stable
+from pmbvar.core.numerics.difference_equation import is_stable
+from pmbvar.core.runtime import notices
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 from pmbvar.identification.spectrum import band_variance
 

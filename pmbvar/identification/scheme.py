@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pmbvar.analysis.errors import errors_of
-from pmbvar.analysis.fitted import Fitted
-from pmbvar.analysis.impact import recursive_impact
-from pmbvar.analysis.responses import Names, response_paths, summed_series
+from pmbvar.analysis.responses.impact import recursive_impact
+from pmbvar.analysis.responses.impulses import Names, response_paths, summed_series
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data.var import Autoregression
+from pmbvar.data.fitted import Fitted
+from pmbvar.data.models.var import Autoregression
+from pmbvar.dynamics.recorded import errors_of
 
 
 class ReducedForm:

@@ -7,7 +7,7 @@ each draw's band is halved wherever Gauss-Legendre rules on a piece and on its h
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.chunks import for_chunks
+from pmbvar.core.runtime.chunks import for_chunks
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # This bounds the error of the coarser rule. That of the halves, which are kept, is far smaller.

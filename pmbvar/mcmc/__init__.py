@@ -1,1 +1,1 @@
-"""PyMC distributions, whitening and NUTS. Nothing here imports the closed forms."""
+"""The PyMC side: `sample`, and a file for each model. Nothing here imports the closed forms."""

@@ -13,12 +13,13 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from pymc.backends.arviz import find_constants, find_observations
 
-from pmbvar.core import blas, checks, compat, memory, notices, progress
+from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.chunks import thread_count
 from pmbvar.core.diagnostics import vetted
-from pmbvar.mcmc.interpreter import no_compiler, require_pymc_model
-from pmbvar.mcmc.labelling import labelled, numbered
+from pmbvar.core.runtime import blas, compat, memory, notices, progress
+from pmbvar.core.runtime.chunks import thread_count
+from pmbvar.mcmc.graphs.interpreter import no_compiler, require_pymc_model
+from pmbvar.mcmc.graphs.labelling import labelled, numbered
 from pmbvar.mcmc.tape import recording
 from pmbvar.mcmc.tape.compiler import Compiled, compile_graph
 from pmbvar.mcmc.tape.flattening import FlatModel

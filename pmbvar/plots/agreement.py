@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter1d
 
-from pmbvar.analysis.responses import Names
-from pmbvar.core import checks, compat
+from pmbvar.analysis.responses.impulses import Names
+from pmbvar.core import checks
+from pmbvar.core.runtime import compat
 from pmbvar.plots import style
 from pmbvar.posterior import Posterior
 from pmbvar.validation.elements import paired, varies

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pmbvar.analysis import captions
-from pmbvar.analysis.history import BASELINE, EXOGENOUS, OTHERS
-from pmbvar.analysis.impact import UNIDENTIFIED
-from pmbvar.analysis.responses import Names
-from pmbvar.core import compat
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.responses.history import BASELINE, EXOGENOUS, OTHERS
+from pmbvar.analysis.responses.impact import UNIDENTIFIED
+from pmbvar.analysis.responses.impulses import Names
+from pmbvar.core.runtime import compat
 from pmbvar.plots import style
 
 

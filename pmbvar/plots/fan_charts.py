@@ -9,14 +9,18 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pmbvar.analysis import joining, measures, own_periods
-from pmbvar.analysis.conversion import in_measures_of
-from pmbvar.analysis.own_periods import Own
-from pmbvar.analysis.responses import Names
-from pmbvar.core import checks, compat
-from pmbvar.data import calendar, container, frames, frequencies, matching
-from pmbvar.data.linear import LinearModel
+from pmbvar.analysis.nowcasting import own_periods
+from pmbvar.analysis.nowcasting.own_periods import Own
+from pmbvar.analysis.reporting import joining, measures
+from pmbvar.analysis.reporting.conversion import in_measures_of
+from pmbvar.analysis.responses.impulses import Names
+from pmbvar.core import checks
+from pmbvar.core.runtime import compat
+from pmbvar.data import container
+from pmbvar.data.dates import calendar, frequencies, matching
+from pmbvar.data.models.linear import LinearModel
 from pmbvar.data.restore import restore
+from pmbvar.data.tables import frames
 from pmbvar.plots import style
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from pmbvar.core import notices
+from pmbvar.core.runtime import notices
 
 _LACKING = re.compile(
     r"Glyph \d+ .*missing from|Matplotlib currently does not support \w+ natively"

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.stats import binom
 
-from pmbvar.analysis import captions
-from pmbvar.analysis.responses import Names
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.responses.impulses import Names
 from pmbvar.core import checks
 from pmbvar.plots import style
 

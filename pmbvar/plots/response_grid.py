@@ -10,9 +10,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pmbvar.analysis.exogenous_responses import MULTIPLIERS
-from pmbvar.analysis.responses import GENERALIZED, Names
-from pmbvar.core import checks, notices
+from pmbvar.analysis.responses.impulses import GENERALIZED, Names
+from pmbvar.analysis.responses.multipliers import MULTIPLIERS
+from pmbvar.core import checks
+from pmbvar.core.runtime import notices
 from pmbvar.plots import style
 
 

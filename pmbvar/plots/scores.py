@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from pmbvar.analysis import captions
-from pmbvar.analysis.responses import Names
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.responses.impulses import Names
 from pmbvar.core import checks
 from pmbvar.plots import style
 

@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from pmbvar.analysis import captions
-from pmbvar.analysis.responses import GENERALIZED, NORMALIZED, RAW, Names
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.responses.impulses import GENERALIZED, NORMALIZED, RAW, Names
 from pmbvar.plots import style
 
 _TITLES = {

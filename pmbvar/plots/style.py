@@ -16,10 +16,11 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
-from pmbvar.analysis import captions
-from pmbvar.analysis.summaries import summarize
-from pmbvar.core import checks, compat
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.reporting.summaries import summarize
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import compat
 from pmbvar.plots.fonts import OneFontWarning
 
 Probabilities: TypeAlias = float | Sequence[float] | None
@@ -227,3 +228,11 @@ def time_axis(ax: Axes, index: pd.Index) -> Array:
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     return index.tz_localize(None).to_numpy()
+
+
+def histogram(panel: Axes, title: str, values: Array) -> Any:
+    """Fill a panel with the density of draws."""
+    heights, edges = np.histogram(values, min(40, 1 + len(values) // 10), density=True)
+    panel.set(yticks=[])
+    panel.set_title(title, fontsize=10, **LITERAL)
+    return panel.stairs(heights, edges, fill=True, color=COLORS[0], alpha=0.6)

@@ -1,1 +1,1 @@
-"""The priors, each with a posterior of its own and a PyMC model, and the parts that they share."""
+"""The priors that users name, a file each, and the base classes that they share."""

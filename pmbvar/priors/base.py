@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from pmbvar.core.conjugate import Guess
 from pmbvar.core.display import Described, Description
 from pmbvar.data.container import Source
-from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.data.models.linear import LinearModel, require_model
+from pmbvar.laws.conjugate import Guess
 from pmbvar.posterior import Posterior, guess_of, source_of
 from pmbvar.priors.outliers import warn_if_dominated
 
@@ -70,8 +70,8 @@ class Prior(Described):
             A guess at the posterior, by default the closed form. It only sets the coordinates
             in which NUTS moves: a bad guess costs speed, and cannot change the answer.
         """
-        from pmbvar.mcmc.interpreter import no_compiler
-        from pmbvar.mcmc.parts import add_likelihood, base_model
+        from pmbvar.mcmc.building.parts import add_likelihood, base_model
+        from pmbvar.mcmc.graphs.interpreter import no_compiler
 
         with no_compiler(), base_model(self.estimation_sample(require_model(var))) as model:
             options = {} if whitening is None else {"whitening": whitening}
@@ -93,7 +93,7 @@ class Prior(Described):
 
     def _start(self, own: Posterior, whitening: Posterior | None) -> Guess:
         """Record the prior behind `own` in the open model, and return what to whiten by."""
-        from pmbvar.mcmc.parts import add_source
+        from pmbvar.mcmc.building.parts import add_source
 
         guess, other = guess_of(own), guess_of(whitening)
         assert guess is not None

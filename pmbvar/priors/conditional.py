@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import blas, notices
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Conjugate, Guess
-from pmbvar.core.family import Family
+from pmbvar.core.runtime import blas, notices
 from pmbvar.data import container
-from pmbvar.data.linear import LinearModel, log_jacobian, require_model
-from pmbvar.data.var import require_autoregression
+from pmbvar.data.models.linear import LinearModel, log_jacobian, require_model
+from pmbvar.data.models.var import require_autoregression
 from pmbvar.exact.conjugacy import Conjugacy
-from pmbvar.exact.constrained_form import ConstrainedPosterior
-from pmbvar.exact.niw_form import NIWPosterior, fitted_niw
-from pmbvar.gibbs.augmented import Augmented
+from pmbvar.exact.constrained.posterior import ConstrainedPosterior
+from pmbvar.exact.niw import NIWPosterior, fitted_niw
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.estimated import HierarchicalPosterior
-from pmbvar.gibbs.estimated_gaps import HierarchicalGapsPosterior
-from pmbvar.gibbs.incomplete import MissingDataPosterior
+from pmbvar.gibbs.hierarchical.missing import HierarchicalMissingPosterior
+from pmbvar.gibbs.hierarchical.posterior import HierarchicalPosterior
+from pmbvar.gibbs.missing.augmented import Augmented
+from pmbvar.gibbs.missing.posterior import MissingDataPosterior
+from pmbvar.laws.conjugate import Conjugate, Guess
+from pmbvar.laws.family import Family
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 
@@ -57,7 +57,7 @@ class ConditionallyConjugate(Prior):
                 return MissingDataPosterior(Augmented(conjugacy.update(), sample), source)
             step = ConjugateStep(conjugacy, sample)
             Augmented(conjugacy.update(step.peak), sample)  # it checks what the gaps leave unknown
-            return HierarchicalGapsPosterior(step, partial(self._posterior_at, var), source)
+            return HierarchicalMissingPosterior(step, partial(self._posterior_at, var), source)
         if laws:
             evidence = conjugacy.given(*sample.weighted(), log_jacobian(sample))
             return HierarchicalPosterior(evidence, partial(self._posterior_at, var), source)
@@ -88,13 +88,13 @@ def add_conjugacy(
 
     The guess, and the `rows` X and Y at about unit scale, only set coordinates.
     """
-    from pmbvar.mcmc import parameters, weighted_rows
+    from pmbvar.mcmc import conjugate, constrained, hierarchical
 
     if isinstance(conjugacy.prior, Family):
-        return weighted_rows.add_family(conjugacy.prior, conjugacy.restriction, rows, guess)
+        return hierarchical.add_family(conjugacy.prior, conjugacy.restriction, rows, guess)
     if conjugacy.restriction:
-        return parameters.add_constrained(conjugacy.update().prior, conjugacy.restriction, guess)
-    return parameters.add_conjugate(conjugacy.prior, guess)
+        return constrained.add_constrained(conjugacy.update().prior, conjugacy.restriction, guess)
+    return conjugate.add_conjugate(conjugacy.prior, guess)
 
 
 class ConjugatePrior(ConditionallyConjugate):

@@ -6,18 +6,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
-from pmbvar.core import checks, notices
-from pmbvar.core.restriction import Restriction
-from pmbvar.data.linear import LinearModel, require_model
+from pmbvar.core import checks
+from pmbvar.core.runtime import notices
+from pmbvar.data.models.linear import LinearModel, require_model
 from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.exact.update import Update
+from pmbvar.laws.restriction import Restriction
 from pmbvar.priors import restrictions as forms
 from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
 
 if TYPE_CHECKING:
-    from pmbvar.exact.constrained_form import ConstrainedPosterior
-    from pmbvar.gibbs.estimated import EstimatedPosterior
-    from pmbvar.gibbs.incomplete import MissingDataPosterior
+    from pmbvar.exact.constrained.posterior import ConstrainedPosterior
+    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
+    from pmbvar.gibbs.missing.posterior import MissingDataPosterior
 
     # Which class a fit returns depends on the data and the prior, so a type checker is offered all.
     class RestrictedPosterior(MissingDataPosterior, EstimatedPosterior, ConstrainedPosterior): ...  # type: ignore[misc]

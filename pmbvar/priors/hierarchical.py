@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from pmbvar.core import notices
-from pmbvar.core.family import Family, Hyperparameters
-from pmbvar.core.hyperprior import Gamma, Hyperprior, InverseGamma
-from pmbvar.data.linear import LinearModel
-from pmbvar.data.var import Autoregression, require_autoregression
+from pmbvar.core.runtime import notices
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.var import Autoregression, require_autoregression
 from pmbvar.exact.conjugacy import Conjugacy
-from pmbvar.priors import dummy_rows
+from pmbvar.laws.family import Family, Hyperparameters
+from pmbvar.laws.hyperprior import Gamma, Hyperprior, InverseGamma
 from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
+from pmbvar.priors.conjugate import dummy_rows
+from pmbvar.priors.conjugate.dummy_observations import DummyObservations
+from pmbvar.priors.conjugate.minnesota import Minnesota
 from pmbvar.priors.constrained import Constrained
-from pmbvar.priors.dummy_observations import DummyObservations
-from pmbvar.priors.minnesota import Minnesota
 
 if TYPE_CHECKING:
-    from pmbvar.gibbs.estimated import EstimatedPosterior
+    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
 
 # Each hyperparameter's default bounds, and the dummy rows whose weight it sets.
 _SCALARS = {

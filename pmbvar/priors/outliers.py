@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from pmbvar.core import checks, notices
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data import calendar
-from pmbvar.data.linear import LinearModel
-from pmbvar.data.low_frequency import own_autoregression
-from pmbvar.data.var import Autoregression
+from pmbvar.core.runtime import notices
+from pmbvar.data.dates import calendar
+from pmbvar.data.missing.low_frequency import own_autoregression
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.var import Autoregression
 
 # A date stands out if its residual is this many times the root mean square of the ordinary ones.
 _EXTREME = 7.0

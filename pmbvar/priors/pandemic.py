@@ -9,28 +9,30 @@ from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
-from pmbvar.core import blas, checks, fading, notices
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
-from pmbvar.core.family import Hyperparameters
-from pmbvar.data import calendar
+from pmbvar.core.runtime import blas, notices
 from pmbvar.data.container import Source, Variables
-from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.data.onset import dates_from, onset_row
-from pmbvar.data.var import Autoregression, require_autoregression
+from pmbvar.data.dates import calendar
+from pmbvar.data.dates.pandemic import dates_from, start_row
+from pmbvar.data.models.linear import LinearModel, require_model
+from pmbvar.data.models.var import Autoregression, require_autoregression
 from pmbvar.exact.conjugacy import Conjugacy
-from pmbvar.gibbs.augmented import Augmented
-from pmbvar.gibbs.fading_scales import FadingStep, PandemicGapsPosterior, PandemicPosterior
+from pmbvar.gibbs.missing.augmented import Augmented
+from pmbvar.gibbs.pandemic import PandemicMissingPosterior, PandemicPosterior, PandemicStep
+from pmbvar.laws import pandemic
+from pmbvar.laws.family import Hyperparameters
 from pmbvar.posterior import Posterior, source_of
 from pmbvar.priors.base import Prior
 from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy, require_conjugate
-from pmbvar.priors.minnesota import MinnesotaSettings
+from pmbvar.priors.conjugate.minnesota import MinnesotaSettings
 from pmbvar.priors.outliers import warn_if_dominated
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from pmbvar.gibbs.estimated import EstimatedPosterior
+    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
 
 # The degrees of freedom that a residual variance should have. If the rows before the start give
 # fewer, those from this many periods after it serve too.
@@ -84,7 +86,7 @@ class Pandemic(Prior):
     def _row(self, var: LinearModel) -> int | None:
         """Return the row of `start`: negative if it is before the data, and None if after them."""
         var = require_autoregression(require_model(var), "Pandemic")
-        return onset_row(var.index, self.start, "Pandemic's start")
+        return start_row(var.index, self.start, "Pandemic's start")
 
     def as_of(self, past: LinearModel, var: LinearModel) -> Prior:
         unforeseen = self._row(var) is not None and self._row(past) is None
@@ -102,15 +104,17 @@ class Pandemic(Prior):
             warn_if_dominated(sample.excluding(slice(sample.index[row], None)))
         with notices.collected():  # the dates that dominate the whole sample are those it scales
             source = self._source(var, conjugacy.coords(var) | laws.coords)
-        source = replace(source, errors=fading.START, constants={fading.START: ((), np.array(row))})
-        _warn_if_unseen(sample, row, laws.coords[fading.PERIOD])
+        source = replace(
+            source, errors=pandemic.START, constants={pandemic.START: ((), np.array(row))}
+        )
+        _warn_if_unseen(sample, row, laws.coords[pandemic.PERIOD])
 
         # These two refuse data under which the prior has no posterior.
         update = conjugacy.update(np.array([law.centre for law in laws.laws]))
         Augmented(update, sample) if step.data.smoother else update.fit(sample)
         given = partial(self._posterior_at, var, row, source)
         if step.data.smoother:
-            return PandemicGapsPosterior(step, given, source)
+            return PandemicMissingPosterior(step, given, source)
         return PandemicPosterior(step.evidence(step.data.first), given, source)
 
     def _warn_of_absence(self, var: LinearModel) -> None:
@@ -120,7 +124,7 @@ class Pandemic(Prior):
             f"pandemic. Check start, or use that prior by itself."
         )
 
-    def _step(self, var: LinearModel, row: int) -> FadingStep:
+    def _step(self, var: LinearModel, row: int) -> PandemicStep:
         sample = self.estimation_sample(var)
         trained = np.isfinite(var.error_scales) & np.isinf(sample.error_scales)
         if trained[max(row - sample.lags, 0) :].any():
@@ -129,7 +133,7 @@ class Pandemic(Prior):
                 f"and its rows cannot be scaled. Shorten it, or begin the data earlier."
             )
         conjugacy = self.prior.conjugacy(self._calm(var, row))
-        return FadingStep(conjugacy, sample, row, _laws(var, row))
+        return PandemicStep(conjugacy, sample, row, _laws(var, row))
 
     def _calm(self, var: LinearModel, row: int) -> Autoregression:
         """Return `var` with only the rows from which the prior may take residual variances."""
@@ -157,27 +161,27 @@ class Pandemic(Prior):
         self, var: LinearModel, row: int, source: Source, **settings: Any
     ) -> Posterior:
         """Return the posterior under known volatility, whose forecasts still continue it."""
-        theta = _checked(settings.pop(fading.SCALE), settings.pop(fading.DECAY))
+        theta = _checked(settings.pop(pandemic.SCALE), settings.pop(pandemic.DECAY))
         prior = self.prior.with_settings(**settings) if settings else self.prior
         elapsed = np.arange(len(var.index) - len(var.error_scales), len(var.index)) - row
-        volatility = var.error_scales * fading.scales(theta, elapsed)
+        volatility = var.error_scales * pandemic.scales(theta, elapsed)
         used = np.flatnonzero(np.isfinite(volatility) & (volatility != 1))
         changes = {"volatility": [used.tolist(), volatility[used].tolist()]}
         scaled = var.from_settings(var.data, var.exog, var.settings() | changes)
         constants: Variables = _laws(var, row).variables(theta)
-        constants[fading.FIXED_START] = (), np.array(row)
+        constants[pandemic.FIXED_START] = (), np.array(row)
         with notices.collected():  # whatever the data call for has been said once
             source = replace(
                 replace(self, prior=prior)._source(scaled, source.coords),
-                errors=fading.FIXED_START,
+                errors=pandemic.FIXED_START,
                 constants=constants,
             )
             return _Settled(prior.conjugacy(self._calm(var, row)), source).posterior(scaled)
 
     def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
-        from pmbvar.mcmc.fading_likelihood import add_fading_likelihood
-        from pmbvar.mcmc.interpreter import no_compiler
-        from pmbvar.mcmc.parts import base_model
+        from pmbvar.mcmc.building.parts import base_model
+        from pmbvar.mcmc.graphs.interpreter import no_compiler
+        from pmbvar.mcmc.pandemic import add_pandemic_likelihood
 
         if (row := self._row(var)) is None:
             self._warn_of_absence(var)
@@ -189,7 +193,9 @@ class Pandemic(Prior):
             guess = self._start(own, whitening)
             X, Y = (x / step.scales(guess.theta) for x in step.data.rows(step.data.first))
             B, Sigma = add_conjugacy(step.conjugacy, (X, Y), guess)
-            add_fading_likelihood(B, Sigma, row, _laws(var, row), fading.typical(guess.theta)[-4:])
+            add_pandemic_likelihood(
+                B, Sigma, row, _laws(var, row), pandemic.typical(guess.theta)[-4:]
+            )
         return model
 
     def add_parameters(self, var: LinearModel, *, whitening: Posterior | None = None) -> NoReturn:
@@ -230,18 +236,20 @@ class _Settled(ConditionallyConjugate):
 
 
 def _laws(var: LinearModel, row: int) -> Hyperparameters:
-    return fading.hyperparameters([str(x) for x in calendar.labels(dates_from(var.index, row, 3))])
+    return pandemic.hyperparameters(
+        [str(x) for x in calendar.labels(dates_from(var.index, row, 3))]
+    )
 
 
 def _checked(scale: Any, decay: Any) -> Array:
     """Return a user's scales and decay as theta."""
-    scale = checks.finite_array(fading.SCALE, scale)
+    scale = checks.finite_array(pandemic.SCALE, scale)
     if scale.shape != (3,) or scale.min() < 1:
         raise ValueError(
-            f"{fading.SCALE} must be three numbers of at least 1, not {scale.tolist()}."
+            f"{pandemic.SCALE} must be three numbers of at least 1, not {scale.tolist()}."
         )
-    if (decay := checks.number(fading.DECAY, decay, at_least=0)) > 1:
-        raise ValueError(f"{fading.DECAY} must lie from 0 to 1, not {decay:g}.")
+    if (decay := checks.number(pandemic.DECAY, decay, at_least=0)) > 1:
+        raise ValueError(f"{pandemic.DECAY} must lie from 0 to 1, not {decay:g}.")
     return np.append(scale, decay)
 
 
@@ -261,8 +269,8 @@ def _warn_if_unseen(var: Autoregression, row: int, dates: list[str]) -> None:
     elapsed = rows[np.isfinite(var.values[rows]).any(axis=1)] - row
     seen = [0 in elapsed, 1 in elapsed, (elapsed >= 2).any()]
     unseen = [date for date, known in zip(dates, seen, strict=True) if not known]
-    names = [f"{fading.SCALE} at {' and '.join(unseen)}"] * bool(unseen)
-    names += [fading.DECAY] * (not (elapsed >= 3).any())
+    names = [f"{pandemic.SCALE} at {' and '.join(unseen)}"] * bool(unseen)
+    names += [pandemic.DECAY] * (not (elapsed >= 3).any())
     if not names:
         return
     message = f"The data say nothing of {' or of '.join(names)}, so those draws are the prior's."

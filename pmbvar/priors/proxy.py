@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmbvar.core import blas, checks, first_stage, instrument_prior, notices
-from pmbvar.core.conjugate import Guess
-from pmbvar.data import instruments
-from pmbvar.data.linear import LinearModel, require_model
-from pmbvar.data.var import require_autoregression
-from pmbvar.exact.instrumented import Instrumented
-from pmbvar.exact.proxy_form import ProxyPosterior
+from pmbvar.core import checks
+from pmbvar.core.runtime import blas, notices
+from pmbvar.data.models.linear import LinearModel, require_model
+from pmbvar.data.models.var import require_autoregression
+from pmbvar.data.tables import instruments
+from pmbvar.exact.proxy import ProxyPosterior
+from pmbvar.exact.proxy_regressions import ProxyRegressions
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.proxy_posterior import ProxyGibbsPosterior
+from pmbvar.gibbs.proxy import ProxyGibbsPosterior
+from pmbvar.identification import first_stage
+from pmbvar.laws import proxy
+from pmbvar.laws.conjugate import Guess
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy, require_conjugate
@@ -90,7 +93,7 @@ class Proxy(Prior):
         if self.instrument_sd is not None:
             self._store(instrument_sd=checks.number("instrument_sd", self.instrument_sd, above=0))
 
-    def _joint(self, var: LinearModel) -> Instrumented:
+    def _joint(self, var: LinearModel) -> ProxyRegressions:
         var = require_autoregression(require_model(var), "Proxy")
         sample = require_autoregression(self.estimation_sample(var), "Proxy")
         m = instruments.in_sample(self.instrument, sample, var.index)
@@ -100,7 +103,7 @@ class Proxy(Prior):
         mean = self.instrument_mean
         mean = np.average(values, weights=scales**-2.0) if mean is None else mean
         sd = self.instrument_sd or np.sqrt(np.mean(((values - mean) / scales) ** 2))
-        return Instrumented(sample, self.prior.conjugacy(var), (m - mean) / sd)
+        return ProxyRegressions(sample, self.prior.conjugacy(var), (m - mean) / sd)
 
     @blas.single_thread()
     def posterior(self, var: LinearModel) -> Posterior:
@@ -115,18 +118,18 @@ class Proxy(Prior):
         return posterior
 
     def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
-        from pmbvar.mcmc.instrument_equation import GivenInstrument, add_instrument
-        from pmbvar.mcmc.interpreter import no_compiler
-        from pmbvar.mcmc.parts import base_model
+        from pmbvar.mcmc.building.parts import base_model
+        from pmbvar.mcmc.graphs.interpreter import no_compiler
+        from pmbvar.mcmc.proxy import ProxyModel, add_proxy
 
         own, joint = self.posterior(var), self._joint(var)
         step = ConjugateStep(joint.inner, joint.var)
         with no_compiler(), base_model(joint.var) as model:
             guess = self._start(own, whitening)
-            with GivenInstrument():
+            with ProxyModel():
                 G, Omega = add_conjugacy(joint.inner, step.data.rows(step.data.first), guess)
             flat = getattr(joint.inner.prior, "flat", False)
-            add_instrument(G, Omega, joint.z, joint.constant, flat=flat)
+            add_proxy(G, Omega, joint.z, joint.constant, flat=flat)
         return model
 
     def add_parameters(
@@ -148,7 +151,7 @@ class Proxy(Prior):
         return replace(self, instrument=known)
 
     def equations(self) -> list[str]:
-        half = f"{instrument_prior.DF / 2:g}"
+        half = f"{proxy.DF / 2:g}"
         return [
             "y_t = G'x_t + delta z_t + N(0, Omega), standardised instrument z_t ~ N(mu, s^2)",
             f"s^2 ~ IG({half}, {half}), mu ~ N(0, s^2), delta ~ N(0, Omega) or as flat as G",
@@ -164,7 +167,7 @@ class Proxy(Prior):
         return f"Proxy({', '.join(shown)})"
 
 
-def _warn_if_weak(joint: Instrumented) -> None:
+def _warn_if_weak(joint: ProxyRegressions) -> None:
     """Warn unless the instrument is strong for the residual of some series.
 
     The residuals are those at the mode of the VAR alone, with straight lines across any gaps.
@@ -189,7 +192,7 @@ def _warn_if_weak(joint: Instrumented) -> None:
         )
 
 
-def _guess(joint: Instrumented) -> Guess:
+def _guess(joint: ProxyRegressions) -> Guess:
     """Return roughly where G and Omega lie: as B and Sigma do, less the instrument's part."""
     inner, wider = (
         ConjugateStep(joint.inner, joint.var),

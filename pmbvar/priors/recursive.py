@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import blas, checks, per_series
+from pmbvar.core import checks, per_series
 from pmbvar.core.checks import Array
-from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.per_series import PerSeries
-from pmbvar.data import frames
-from pmbvar.data.linear import LinearModel, axis_labels, require_model
-from pmbvar.exact import recursive_form
-from pmbvar.exact.recursive_form import Beliefs, RecursivePosterior
+from pmbvar.core.runtime import blas
+from pmbvar.data.models.linear import LinearModel, axis_labels, require_model
+from pmbvar.data.tables import frames
+from pmbvar.exact import recursive
+from pmbvar.exact.recursive import Beliefs, RecursivePosterior
+from pmbvar.laws.conjugate import Conjugate
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 from pmbvar.priors.outliers import warn_if_dominated
@@ -41,10 +42,8 @@ class RecursivePrior(Prior):
 
     @blas.single_thread()
     def posterior(self, var: LinearModel) -> RecursivePosterior:
-        beliefs = recursive_form.fit(self._checked_beliefs(var), var)
-        return RecursivePosterior(
-            beliefs, self._source(var, recursive_form.equation_coords(var)), var
-        )
+        beliefs = recursive.fit(self._checked_beliefs(var), var)
+        return RecursivePosterior(beliefs, self._source(var, recursive.equation_coords(var)), var)
 
     def path(self, var: LinearModel) -> xr.Dataset:
         """Return the joint mode of B and Sigma after each observation, along a `time` dimension.
@@ -53,12 +52,12 @@ class RecursivePrior(Prior):
         Under a proper prior it also holds the log marginal likelihood so far.
         """
         warn_if_dominated(require_model(var))
-        return recursive_form.path(self._checked_beliefs(var), var)
+        return recursive.path(self._checked_beliefs(var), var)
 
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None
     ) -> tuple[TensorVariable, TensorVariable]:
-        from pmbvar.mcmc.parameters import add_recursive
+        from pmbvar.mcmc.recursive import add_recursive
 
         guess, prior = self._start(self.posterior(var), whitening), self._beliefs(var)
         return add_recursive(prior.priors, prior.origin, guess)

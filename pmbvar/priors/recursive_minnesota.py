@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from pmbvar.core import checks
-from pmbvar.core.conjugate import Conjugate
 from pmbvar.core.per_series import PerSeries
-from pmbvar.data.linear import LinearModel
-from pmbvar.data.var import VAR
-from pmbvar.exact.recursive_form import Beliefs
-from pmbvar.priors.minnesota import Minnesota
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.var import VAR
+from pmbvar.exact.recursive import Beliefs
+from pmbvar.laws.conjugate import Conjugate
+from pmbvar.priors.conjugate.minnesota import Minnesota
 from pmbvar.priors.recursive import RecursivePrior
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.core import checks, foreign, per_series
+from pmbvar.core import checks, per_series
 from pmbvar.core.checks import Array
 from pmbvar.core.per_series import FrozenDict
-from pmbvar.core.restriction import Restriction
-from pmbvar.data.linear import LinearModel
-from pmbvar.data.var import require_autoregression
+from pmbvar.core.runtime import foreign
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.var import require_autoregression
+from pmbvar.laws.restriction import Restriction
 
 
 @dataclass(frozen=True)

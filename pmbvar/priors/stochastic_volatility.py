@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from pmbvar.core import blas, checks, notices
-from pmbvar.core.error_model import ErrorModel
-from pmbvar.core.family import Hyperparameters
-from pmbvar.core.hyperprior import Gamma
-from pmbvar.core.recursive_prior import SETTINGS, RecursiveShrinkage
-from pmbvar.data.linear import LinearModel
-from pmbvar.data.var import VAR, Autoregression, require_autoregression
+from pmbvar.core import checks
+from pmbvar.core.runtime import blas, notices
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.var import VAR, Autoregression, require_autoregression
+from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hyperprior import Gamma
+from pmbvar.laws.scale_mixture import ScaleMixture
+from pmbvar.laws.series_volatility import SETTINGS, SeriesVolatilityPrior
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 from pmbvar.priors.conditional import ConditionallyConjugate
+from pmbvar.priors.conjugate.dummy_observations import DummyObservations
+from pmbvar.priors.conjugate.minnesota import Minnesota
+from pmbvar.priors.conjugate.residual_variance import robust_variance
 from pmbvar.priors.constrained import Constrained
-from pmbvar.priors.dummy_observations import DummyObservations
 from pmbvar.priors.hierarchical import Hierarchical
-from pmbvar.priors.minnesota import Minnesota
 from pmbvar.priors.recursive_minnesota import RecursiveMinnesota
-from pmbvar.priors.residual_variance import robust_variance
-from pmbvar.priors.scaled import scaled_model, scaled_posterior
+from pmbvar.priors.scale_mixture import scale_mixture_model, scale_mixture_posterior
 from pmbvar.priors.student_t import StudentT
 
 if TYPE_CHECKING:
@@ -119,8 +120,8 @@ class StochasticVolatility(Prior):
         return _DEFAULT if self.prior is None else self.prior
 
     @property
-    def _common_errors(self) -> ErrorModel:
-        return ErrorModel(None if self.tails == "student" else math.inf, drifting=True)
+    def _common_errors(self) -> ScaleMixture:
+        return ScaleMixture(None if self.tails == "student" else math.inf, drifting=True)
 
     def estimation_sample(self, var: LinearModel) -> LinearModel:
         return self._prior.estimation_sample(var)
@@ -130,8 +131,8 @@ class StochasticVolatility(Prior):
         """Return the posterior, whose `sample` is a Gibbs sampler."""
         var = require_autoregression(var, "StochasticVolatility")
         if self.common:
-            return scaled_posterior(self, self._conjugate(var), self._common_errors, var)
-        from pmbvar.gibbs.volatile import SeriesVolatilityPosterior
+            return scale_mixture_posterior(self, self._conjugate(var), self._common_errors, var)
+        from pmbvar.gibbs.series_volatility.posterior import SeriesVolatilityPosterior
 
         with notices.collected():  # dates that dominate the residuals are what this model is for
             source = self._source(var)
@@ -141,8 +142,10 @@ class StochasticVolatility(Prior):
         """Return the PyMC model, with the variables that the Gibbs sampler's draws have."""
         var = require_autoregression(var, "StochasticVolatility")
         if self.common:
-            return scaled_model(self, self._conjugate(var), self._common_errors, var, whitening)
-        from pmbvar.mcmc.drifting_variances import volatile_model
+            return scale_mixture_model(
+                self, self._conjugate(var), self._common_errors, var, whitening
+            )
+        from pmbvar.mcmc.series_volatility import series_volatility_model
 
         if whitening is not None:
             raise ValueError("This model is whitened by a short run of its own. Omit whitening.")
@@ -151,7 +154,7 @@ class StochasticVolatility(Prior):
                 60, chains=1, tune=100, random_seed=0, progressbar=False
             )
             source = self._source(var)
-        return volatile_model(
+        return series_volatility_model(
             self.shrinkage(var), var, self.tails == "student", source, pilot.posterior
         )
 
@@ -167,7 +170,7 @@ class StochasticVolatility(Prior):
         """Return the prior under common volatility, with robust variances unless it has its own."""
         return _with_robust_variances(self._prior, var)
 
-    def shrinkage(self, var: Autoregression) -> RecursiveShrinkage:
+    def shrinkage(self, var: Autoregression) -> SeriesVolatilityPrior:
         """Return the numbers of the prior by series, on these data."""
         if not isinstance(var, VAR):
             raise TypeError("A volatility for each series needs a VAR. Pass VAR(data, lags).")
@@ -199,7 +202,9 @@ class StochasticVolatility(Prior):
             if x.belief in rows
         }
         fixed = {name: x for name, x in fixed.items() if name not in laws}
-        return RecursiveShrinkage(mean, sd, units, var.lags, dummies, fixed, Hyperparameters(laws))
+        return SeriesVolatilityPrior(
+            mean, sd, units, var.lags, dummies, fixed, Hyperparameters(laws)
+        )
 
     def equations(self) -> list[str]:
         errors = "exp(h_t) Sigma" if self.common else "J diag(exp(h_t)) J'"

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pmbvar.core import checks
-from pmbvar.core.error_model import ErrorModel
-from pmbvar.data.linear import LinearModel
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.laws.scale_mixture import ScaleMixture
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 from pmbvar.priors.conditional import ConditionallyConjugate, require_conjugate
-from pmbvar.priors.scaled import scaled_model, scaled_posterior
+from pmbvar.priors.scale_mixture import scale_mixture_model, scale_mixture_posterior
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -66,15 +66,15 @@ class StudentT(Prior):
             )
 
     @property
-    def _errors(self) -> ErrorModel:
-        return ErrorModel(self.nu, drifting=False)
+    def _errors(self) -> ScaleMixture:
+        return ScaleMixture(self.nu, drifting=False)
 
     def posterior(self, var: LinearModel) -> Posterior:
         """Return a posterior that samples by Gibbs."""
-        return scaled_posterior(self, self.prior, self._errors, var)
+        return scale_mixture_posterior(self, self.prior, self._errors, var)
 
     def model(self, var: LinearModel, *, whitening: Posterior | None = None) -> pm.Model:
-        return scaled_model(self, self.prior, self._errors, var, whitening)
+        return scale_mixture_model(self, self.prior, self._errors, var, whitening)
 
     def add_parameters(
         self, var: LinearModel, *, whitening: Posterior | None = None

@@ -20,7 +20,7 @@ from pmbvar.validation.reference import Reference, reference_of
 if TYPE_CHECKING:
     import pymc as pm
 
-    from pmbvar.mcmc.interpreter import NaturalModel
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel
 
 _TOLERANCE = 1e-7
 # No allowance for rounding goes beyond this, or it would begin to hide a df that is off by one.
@@ -84,7 +84,7 @@ def check_density(
     >>> bv.check_density(bv.Minnesota().model(var), bv.Minnesota().posterior(var)).passed
     True
     """
-    from pmbvar.mcmc.interpreter import NaturalModel
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel
 
     reference = reference_of(exact)
     points = checks.integer("points", points, 2)

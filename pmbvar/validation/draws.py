@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from pmbvar.analysis.summaries import mean_and_quantiles
-from pmbvar.core import checks, compat
+from pmbvar.analysis.reporting.summaries import mean_and_quantiles
+from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.compat import diagnostic_of as diagnostic
 from pmbvar.core.diagnostics import MINIMUM_ESS, r_hat_limit
 from pmbvar.core.display import plural
 from pmbvar.core.report import Report
+from pmbvar.core.runtime import compat
+from pmbvar.core.runtime.compat import diagnostic_of as diagnostic
 from pmbvar.data.container import PRIOR
 from pmbvar.posterior import Posterior
 from pmbvar.validation import scope

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pmbvar.core import checks, compat
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.compat import diagnostic_of as diagnostic
 from pmbvar.core.diagnostics import MINIMUM_ESS
-from pmbvar.core.linalg import triangular_root
-from pmbvar.data import matrices
+from pmbvar.core.numerics.linalg import triangular_root
+from pmbvar.core.runtime import compat
+from pmbvar.core.runtime.compat import diagnostic_of as diagnostic
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
-from pmbvar.exact.partition import Partition
+from pmbvar.data.models import matrices
+from pmbvar.exact.constrained.partition import Partition
 from pmbvar.validation.factors import Factors
 from pmbvar.validation.reference import Reference
 

@@ -7,8 +7,8 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.linalg import solve_lower
-from pmbvar.exact.partition import Partition
+from pmbvar.core.numerics.linalg import solve_lower
+from pmbvar.exact.constrained.partition import Partition
 
 # A block, a label, and the values by (chain, draw).
 Factor: TypeAlias = tuple[str, str, Array]

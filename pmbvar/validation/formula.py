@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import checks, compat
+from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.display import Described, Description
-from pmbvar.data import matrices
+from pmbvar.core.runtime import compat
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, parameter_coords
-from pmbvar.data.linear import LinearModel
+from pmbvar.data.models import matrices
+from pmbvar.data.models.linear import LinearModel
 
 
 @dataclass(frozen=True, eq=False, repr=False)

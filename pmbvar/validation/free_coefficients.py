@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pmbvar.core.checks import Array, listing
-from pmbvar.exact.partition import Partition
+from pmbvar.exact.constrained.partition import Partition
 
 if TYPE_CHECKING:
-    from pmbvar.mcmc.interpreter import NaturalModel
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel
 
 
 class Coefficients:

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
-from pmbvar.data.linear import LinearModel
+from pmbvar.data.models.linear import LinearModel
 from pmbvar.posterior import Checkable, Posterior, Probes, checkable_of, source_of
 from pmbvar.validation.formula import Formula, chains, log_density
 from pmbvar.validation.free_coefficients import Coefficients
 from pmbvar.validation.survey import Survey
 
 if TYPE_CHECKING:
-    from pmbvar.mcmc.interpreter import NaturalModel
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel
 
 
 class Probing(NamedTuple):

@@ -15,14 +15,14 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from pmbvar.core.checks import Array
-from pmbvar.core.linalg import gram, solve_upper, triangular_root
-from pmbvar.data.linear import LinearModel
+from pmbvar.core.numerics.linalg import gram, solve_upper, triangular_root
+from pmbvar.data.models.linear import LinearModel
 from pmbvar.exact.algebra import draw_factor
-from pmbvar.exact.partition import Partition, Paths
+from pmbvar.exact.constrained.partition import Partition, Paths
 from pmbvar.validation.free_coefficients import Coefficients
 
 if TYPE_CHECKING:
-    from pmbvar.mcmc.interpreter import NaturalModel
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel
 
 # The curvature costs a gradient for each coefficient. With more than these, stay at least squares.
 _MOST_COEFFICIENTS = 2000

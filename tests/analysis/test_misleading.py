@@ -11,7 +11,7 @@ from scipy import stats
 from support import assert_moments, at, flat, research_file
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 quiet = pytest.mark.filterwarnings("error::UserWarning")
 

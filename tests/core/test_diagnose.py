@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 
 def chains(values, **stats):

@@ -11,7 +11,7 @@ from support import research_file, simulate
 from pmbvar import dynare
 from pmbvar.cli import main
 from pmbvar.dynare.modfile import parse
-from pmbvar.files.matlab_script import read_script
+from pmbvar.files.formats.matlab_script import read_script
 
 HEAD = "varobs dx, dy;\n"
 ONE = "bvar_density(datafile = d) 1;\n"

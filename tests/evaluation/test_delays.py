@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import assert_mean
 
 import pmbvar as bv
-from pmbvar.analysis.fitted import Fitted
+from pmbvar.data.fitted import Fitted
 from pmbvar.evaluation.unpublished import as_published, nowcast
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(R-hat|ESS|effective|converged):UserWarning")
@@ -27,7 +27,7 @@ class Held(bv.Prior):
         raise NotImplementedError
 
     def sample(self, draws, *, chains, random_seed, **_):
-        from pmbvar.core import compat
+        from pmbvar.core.runtime import compat
 
         posterior, rng = bv.Minnesota().posterior(self.var), np.random.default_rng(random_seed)
         groups = compat.groups_of(posterior.sample(1, chains=1, tune=1, random_seed=0))

@@ -14,8 +14,9 @@ from scipy.io import savemat
 from support import each
 
 import pmbvar as bv
-from pmbvar.core import notices
-from pmbvar.files import file_kinds, numbers, sheets
+from pmbvar.core.runtime import notices
+from pmbvar.files.cells import numbers, sheets
+from pmbvar.files.formats import file_kinds
 
 QUARTERS = pd.period_range("2010Q1", periods=6, freq="Q", name="date")
 GDP, CPI = [5.5, 6.25, 7.0, 6.5, 8.75, 9.0], [1.25, 0.5, 2.0, 3.5, 2.75, 4.0]

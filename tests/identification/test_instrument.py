@@ -74,7 +74,7 @@ def test_the_bands_cover_as_they_say_and_would_not_without_random_weights(monkey
         return stats.binomtest(sum(int(a < truth < b) for a, b in bands), len(fits), 0.68).pvalue
 
     assert p_value(fits) > 0.001
-    monkeypatch.setattr("pmbvar.analysis.fitted.Fitted.is_point", True)
+    monkeypatch.setattr("pmbvar.data.fitted.Fitted.is_point", True)
     assert p_value(fits[:40]) < 1e-6
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 from pmbvar.data import container
 
 

@@ -18,7 +18,7 @@ from support import (
 )
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 POLICY = bv.SignRestrictions({"policy": {"rate": "+", "prices": "-"}}, horizons=range(4))
 MARKET = {"demand": {"y1": "+", "y2": "+"}, "supply": {"y1": "-", "y2": "+"}}

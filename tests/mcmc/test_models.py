@@ -18,7 +18,7 @@ from support import (
 )
 
 import pmbvar as bv
-from pmbvar.mcmc.interpreter import interpret, no_compiler
+from pmbvar.mcmc.graphs.interpreter import interpret, no_compiler
 
 pytestmark = pytest.mark.mcmc
 

@@ -9,7 +9,7 @@ from pytensor.compile import Mode
 from support import FIVE_PRIORS, each, with_gaps
 
 import pmbvar as bv
-from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.graphs.interpreter import no_compiler
 
 pytestmark = pytest.mark.mcmc
 

@@ -19,7 +19,7 @@ from pytensor.raise_op import Assert
 
 import pmbvar as bv
 from pmbvar.mcmc import sampling
-from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.graphs.interpreter import no_compiler
 from pmbvar.mcmc.tape import compiler, machine, recording
 from pmbvar.mcmc.tape.flattening import FlatModel
 

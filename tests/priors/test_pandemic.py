@@ -10,7 +10,6 @@ from scipy import stats
 from support import assert_distribution, each, flat, research_file
 
 import pmbvar as bv
-from pmbvar.core import fading
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -67,16 +66,6 @@ def test_lenza_and_primiceri():
     theirs = bv.Hierarchical(bv.Minnesota(residual_variance=target["psi"]))
     at_mode = bv.Pandemic(theirs, START).posterior(var).at()
     assert_allclose(at_mode.log_marginal_likelihood(), target["mode"]["log_ml"], atol=1e-3)
-
-
-def test_the_hyperpriors_are_scipys():
-    beta, shares = stats.beta(fading.DECAY_LAW.a, fading.DECAY_LAW.b), np.array([0.1, 0.5, 0.9])
-    assert_allclose([fading.DECAY_LAW.mode, fading.DECAY_LAW.sd, beta.std()], [0.8, 0.2, 0.2])
-    for ours, law in ((fading.SCALE_LAW, stats.pareto(1)), (fading.DECAY_LAW, beta)):
-        low, high = law.cdf(ours.bounds)
-        x = law.ppf(low + shares * (high - low))
-        assert_allclose(ours.quantile(shares), x)
-        assert_allclose(ours.logpdf(x), law.logpdf(x) - np.log(high - low))
 
 
 @pytest.mark.parametrize("form", [bv.VAR, bv.VECM])

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from support import assert_mean, each, flat
 
 import pmbvar as bv
-from pmbvar.exact.instrumented import Instrumented, Moments
-from pmbvar.gibbs.instrument_values import InstrumentValues
+from pmbvar.exact.proxy_regressions import Moments, ProxyRegressions
+from pmbvar.gibbs.proxy_block import ProxyBlock
 
 DATA = bv.datasets.us_macro()[["gdp", "rate"]][:50]
 M = 2 + DATA["rate"].diff() + np.random.default_rng(0).normal(0, 0.5, len(DATA))
@@ -85,10 +85,10 @@ def test_nuts_agrees_and_planted_errors_do_not(name, monkeypatch):
     assert bv.forecast(mcmc, 1, random_seed=0).shape == (4, 500, 1, 2)
     assert bv.irf(mcmc, 1)["shock"].values.tolist() == ["policy"]
     if name == "gaps":  # the gaps drawn without regard to the series
-        monkeypatch.setattr(InstrumentValues, "_law", lambda self, *_: (0 * self.gaps, 1))
+        monkeypatch.setattr(ProxyBlock, "_law", lambda self, *_: (0 * self.gaps, 1))
         assert not bv.check_density(prior.model(var), prior.posterior(var), points=4).passed
     else:  # the instrument's variance taken as known
-        monkeypatch.setattr(Instrumented, "moments", lambda *_: Moments(0, 0, 1e6, 1e6))
+        monkeypatch.setattr(ProxyRegressions, "moments", lambda *_: Moments(0, 0, 1e6, 1e6))
         assert not bv.validate(mcmc, prior.posterior(var)).passed
 
 

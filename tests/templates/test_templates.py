@@ -12,7 +12,7 @@ from scipy import stats
 from support import ROOT, assert_distribution, assert_mean, assert_moments, flat
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 pytestmark = pytest.mark.mcmc
 
@@ -87,7 +87,7 @@ def test_stochastic_volatility_recovers_its_parameters():
 
 
 def test_the_common_volatility_is_the_librarys(three):
-    from pmbvar.mcmc.interpreter import NaturalModel, interpret
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel, interpret
 
     var, rng = bv.VAR(three[:20], 1, exclude="1961Q1"), np.random.default_rng(0)
     prior, gaps = bv.Minnesota(residual_variance=[1, 1, 1]), []
@@ -114,7 +114,7 @@ def test_a_series_that_seldom_changes_needs_its_size_given(three):
 def test_the_cosines_make_a_random_walk(three):
     import pymc as pm
 
-    from pmbvar.mcmc.interpreter import no_compiler
+    from pmbvar.mcmc.graphs.interpreter import no_compiler
 
     model = template("stochastic_volatility").build(bv.VAR(three[:9], 1), bv.Minnesota())
     with no_compiler():

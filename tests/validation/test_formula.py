@@ -8,7 +8,7 @@ from scipy import linalg, stats
 from support import each, flat, with_gaps
 
 import pmbvar as bv
-from pmbvar.core import compat
+from pmbvar.core.runtime import compat
 
 THREE = bv.datasets.us_macro()[["gdp", "prices", "rate"]]
 GROWTH = bv.VAR(THREE.diff()[1:30], 1)

@@ -6,8 +6,8 @@ from scipy import stats
 from support import each
 
 import pmbvar as bv
-from pmbvar.core import compat
-from pmbvar.gibbs import quadrature
+from pmbvar.core.runtime import compat
+from pmbvar.gibbs.hierarchical import quadrature
 
 
 @pytest.fixture

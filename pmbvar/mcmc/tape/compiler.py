@@ -10,7 +10,7 @@ import pymc as pm
 from pytensor.graph import FunctionGraph
 
 from pmbvar.core.checks import Array
-from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.graphs.interpreter import no_compiler
 from pmbvar.mcmc.tape import machine, rewriting
 from pmbvar.mcmc.tape.flattening import FlatModel
 from pmbvar.mcmc.tape.lowering import UnsupportedError, lower

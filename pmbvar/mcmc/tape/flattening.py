@@ -15,7 +15,7 @@ from pytensor.graph import FunctionGraph, Variable, graph_inputs, graph_replace
 from pytensor.tensor.random.type import RandomType
 
 from pmbvar.core.checks import Array, listing
-from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.graphs.interpreter import no_compiler
 from pmbvar.mcmc.tape import rewriting
 from pmbvar.mcmc.tape.stepwise import Evaluation, described
 

@@ -19,7 +19,7 @@ import numpy as np
 from numba.core import event
 
 from pmbvar.core.checks import Array
-from pmbvar.core.jit import compiled
+from pmbvar.core.runtime.jit import compiled
 
 MATMUL, CHOLESKY, SOLVE_LOWER, ACCUMULATE, CUMSUM, COPY, ADD, SUB, MUL, SWITCH = range(10)
 DIV, POW, LT, LE, EQ, MAX, MIN, ABS, SIGN, SQRT, EXP, EXPM1, LOG, LOG1P = range(10, 24)

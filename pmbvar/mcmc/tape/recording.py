@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pmbvar.core import notices
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import notices
 from pmbvar.mcmc.tape.compiler import Compiled, in_python
 from pmbvar.mcmc.tape.flattening import FlatModel
 from pmbvar.mcmc.tape.stepwise import described

@@ -12,7 +12,7 @@ from pytensor.graph import Apply, FunctionGraph, Variable
 from pytensor.raise_op import CheckAndRaise
 
 from pmbvar.core.checks import Array
-from pmbvar.mcmc.interpreter import no_compiler
+from pmbvar.mcmc.graphs.interpreter import no_compiler
 
 
 class Evaluation:

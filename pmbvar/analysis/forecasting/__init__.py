@@ -1,0 +1,1 @@
+"""Paths beyond the data, free or under conditions."""

@@ -1,0 +1,1 @@
+"""Values that are not yet published, and the news in each release."""

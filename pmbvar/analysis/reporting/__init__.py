@@ -1,0 +1,1 @@
+"""Results as they are reported: bands, growth rates, annual figures and captions."""

@@ -1,0 +1,1 @@
+"""What shocks do and have done: responses, variance shares and decompositions."""

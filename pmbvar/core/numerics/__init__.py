@@ -1,0 +1,1 @@
+"""Linear algebra and difference equations, for many draws at once."""

@@ -1,0 +1,1 @@
+"""The machine and the installed packages: threads, memory, warnings, progress and versions."""

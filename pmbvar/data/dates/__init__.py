@@ -1,0 +1,1 @@
+"""Calendars: checking them, continuing them, finding dates in them and writing them down."""

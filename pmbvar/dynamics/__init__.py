@@ -1,0 +1,1 @@
+"""How each model carries on from one date to the next. Each law of motion has a file."""

@@ -1,0 +1,1 @@
+"""The closed form under linear restrictions on some equations."""

@@ -1,0 +1,1 @@
+"""What a cell can mean: a number, a date, a heading or a mark for a missing value."""

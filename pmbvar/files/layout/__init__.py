@@ -1,0 +1,1 @@
+"""From a sheet to series: where its tables lie, and what each row and column is for."""

@@ -1,0 +1,1 @@
+"""Estimated hyperparameters: their modes, their chain and the integral over them."""

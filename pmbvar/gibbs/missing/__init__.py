@@ -1,0 +1,1 @@
+"""Missing and aggregated values: drawing them, integrating them out, and the mode by EM."""

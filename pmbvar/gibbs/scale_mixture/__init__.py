@@ -1,0 +1,1 @@
+"""Student-t errors and a common volatility, which both scale all of a date's errors alike."""

@@ -1,0 +1,1 @@
+"""A stochastic volatility for each series."""

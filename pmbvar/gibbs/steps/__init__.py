@@ -1,0 +1,1 @@
+"""Moves that several samplers use: Metropolis and slice steps, and compiled kernels."""

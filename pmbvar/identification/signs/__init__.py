@@ -1,0 +1,1 @@
+"""Signs, zeros and narratives: the restrictions, the search for rotations, and bounds."""

@@ -1,0 +1,1 @@
+"""Changes of variables under which NUTS finds a VAR's posterior easy."""

@@ -1,0 +1,1 @@
+"""The normal-inverse-Wishart priors, and the dummy rows and variances that they are made of."""
