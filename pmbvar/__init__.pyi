@@ -72,13 +72,13 @@ from .priors.conjugate.sims import Sims as Sims
 from .priors.conjugate.uniform_irf import UniformIRF as UniformIRF
 from .priors.conjugate.weak_niw import WeakNIW as WeakNIW
 from .priors.constrained import Constrained as Constrained
+from .priors.constrained_rules import AllZero as AllZero
+from .priors.constrained_rules import NoLagsOf as NoLagsOf
 from .priors.hierarchical import Hierarchical as Hierarchical
 from .priors.pandemic import Pandemic as Pandemic
 from .priors.proxy import Proxy as Proxy
 from .priors.recursive import Recursive as Recursive
 from .priors.recursive_minnesota import RecursiveMinnesota as RecursiveMinnesota
-from .priors.restrictions import AllZero as AllZero
-from .priors.restrictions import NoLagsOf as NoLagsOf
 from .priors.stochastic_volatility import StochasticVolatility as StochasticVolatility
 from .priors.student_t import StudentT as StudentT
 from .validation.density import check_density as check_density

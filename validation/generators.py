@@ -111,7 +111,7 @@ def _pandemic_scale(prior: Any, truth: Truth, t: int) -> float:
     return float(scale[j] if j < 3 else 1 + (scale[2] - 1) * decay ** (j - 2))
 
 
-def one_scale(prior: Any, rng: np.random.Generator) -> Truth:
+def scale_mixture(prior: Any, rng: np.random.Generator) -> Truth:
     """Draw nu and any common log variance, beside the inner prior's draw."""
     inner = {bv.Hierarchical: hierarchical, bv.Constrained: constrained}
     truth = inner.get(type(prior.prior), conjugate)(prior.prior, rng)
@@ -126,14 +126,14 @@ def one_scale(prior: Any, rng: np.random.Generator) -> Truth:
     return truth | {"volatility_persistence": phi, "volatility_step": step, "log_variance": h}
 
 
-def _one_scale(truth: Truth, t: int, rng: np.random.Generator) -> float:
+def _scale_mixture(truth: Truth, t: int, rng: np.random.Generator) -> float:
     variance = np.exp(truth["log_variance"][t - LAGS]) if "log_variance" in truth else 1.0
     if (nu := truth.get("nu")) is not None:
         variance *= stats.invgamma(nu / 2, scale=nu / 2 - 1).rvs(random_state=rng)
     return float(np.sqrt(variance))
 
 
-def by_series(prior: Any, rng: np.random.Generator) -> Truth:
+def series_volatility(prior: Any, rng: np.random.Generator) -> Truth:
     """Draw the shrinkage, each equation's coefficients given the dummy rows, and its volatility."""
     laws = {"cross_tightness": prior.prior.tightness} | {
         name: getattr(prior.prior, name) for name in ("tightness", "sum_of_coefficients")
@@ -169,7 +169,7 @@ def by_series(prior: Any, rng: np.random.Generator) -> Truth:
     }
 
 
-def _by_series(truth: Truth, t: int, rng: np.random.Generator) -> np.ndarray:
+def _series_volatility(truth: Truth, t: int, rng: np.random.Generator) -> np.ndarray:
     h, nu = truth["log_variance"], truth["nu"]
     variances = np.exp(h[t - LAGS] - h.mean(axis=0)) * (nu - 2) / nu
     return np.linalg.cholesky(truth["Sigma"]) @ (np.sqrt(variances) * rng.standard_t(nu))
@@ -187,7 +187,7 @@ def proxy(prior: Any, rng: np.random.Generator) -> Truth:
     return {"B": B, "Sigma": Sigma, "instrument": np.array([mean, np.sqrt(variance)])} | shock
 
 
-def instrumented(prior: Any, truth: Truth, y: np.ndarray, rng: np.random.Generator) -> Any:
+def proxy(prior: Any, truth: Truth, y: np.ndarray, rng: np.random.Generator) -> Any:
     """Return `prior` with a noisy measure of the shock, whose mean and sd leave `truth`."""
     (mean, sd), share = truth.pop("instrument"), truth["reliability"]
     errors = y[LAGS:] - np.column_stack([y[1:-1], y[:-2], np.ones(ROWS - LAGS)]) @ truth["B"]
@@ -222,10 +222,10 @@ class Case:
         for t in range(LAGS, ROWS):
             error = self.volatility.get(t, 1) * rng.multivariate_normal(np.zeros(N), truth["Sigma"])
             error *= _pandemic_scale(self.prior, truth, t)
-            if self.generator is one_scale:
-                error *= _one_scale(truth, t, rng)
-            if self.generator is by_series:
-                error = _by_series(truth, t, rng)
+            if self.generator is scale_mixture:
+                error *= _scale_mixture(truth, t, rng)
+            if self.generator is series_volatility:
+                error = _series_volatility(truth, t, rng)
             y[t] = np.append(y[t - LAGS : t][::-1], 1) @ truth["B"] + error
         return truth, y
 
@@ -260,16 +260,18 @@ CASES = {
         thin=5,
         runs=60,
     ),
-    "StudentT": Case(bv.StudentT(_TIED), one_scale, thin=2, runs=100),
+    "StudentT": Case(bv.StudentT(_TIED), scale_mixture, thin=2, runs=100),
     "Common volatility": Case(
-        bv.StochasticVolatility(_MINNESOTA, common=True, tails="normal"), one_scale, 2, runs=150
+        bv.StochasticVolatility(_MINNESOTA, common=True, tails="normal"), scale_mixture, 2, runs=150
     ),
     "Common volatility, all options": Case(
-        bv.StochasticVolatility(_TUNED, common=True), one_scale, thin=2, gaps=True, runs=60
+        bv.StochasticVolatility(_TUNED, common=True), scale_mixture, thin=2, gaps=True, runs=60
     ),
-    "Volatility by series": Case(bv.StochasticVolatility(_TUNED), by_series, thin=6, runs=100),
+    "Volatility by series": Case(
+        bv.StochasticVolatility(_TUNED), series_volatility, thin=6, runs=100
+    ),
     "By series, missing data": Case(
-        bv.StochasticVolatility(_TUNED), by_series, thin=6, gaps=True, runs=40
+        bv.StochasticVolatility(_TUNED), series_volatility, thin=6, gaps=True, runs=40
     ),
     "Pandemic": Case(bv.Pandemic(_MINNESOTA, 12), pandemic, thin=5, runs=150),
     "Pandemic, missing data": Case(
@@ -280,13 +282,13 @@ CASES = {
     "Aggregated, sums": Case(_MINNESOTA, thin=2, aggregated="sum", runs=100),
     "Aggregated, growth, all options": Case(
         bv.StudentT(replace(_TUNED, prior=replace(_TIED, prior=_DUMMIES))),
-        one_scale,
+        scale_mixture,
         thin=2,
         aggregated="growth",
         runs=40,
     ),
     "Aggregated, by series": Case(
-        bv.StochasticVolatility(_TUNED), by_series, thin=4, aggregated="mean", runs=40
+        bv.StochasticVolatility(_TUNED), series_volatility, thin=4, aggregated="mean", runs=40
     ),
     "NUTS": Case(_MINNESOTA, thin=3, nuts=True, runs=400),
     CONTROL: Case(_MINNESOTA, mistaken),

@@ -11,7 +11,7 @@ import pandas as pd
 
 import pmbvar as bv
 from pmbvar import templates
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
 from validation.tools import THREE, Section, Settings, in_parallel, table
 
 _CHECKS = ("check_density", "validate")

@@ -22,9 +22,9 @@ _KINDS: dict[str, type[Errors]] = {
     pandemic.START: PandemicErrors,
     pandemic.FIXED_START: FixedPandemicErrors,
     container.GAUSSIAN: Errors,
-    ScaleMixture(None, drifting=False).name: StudentTErrors,
-    ScaleMixture(math.inf, drifting=True).name: CommonVolatilityErrors,
-    ScaleMixture(None, drifting=True).name: CommonVolatilityStudentTErrors,
+    ScaleMixture(None, common_volatility=False).name: StudentTErrors,
+    ScaleMixture(math.inf, common_volatility=True).name: CommonVolatilityErrors,
+    ScaleMixture(None, common_volatility=True).name: CommonVolatilityStudentTErrors,
     container.SERIES_VOLATILITY: SeriesVolatilityErrors,
 }
 

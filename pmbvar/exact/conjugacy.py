@@ -21,8 +21,8 @@ from pmbvar.exact import algebra
 from pmbvar.exact.system import System
 from pmbvar.exact.update import Update, log_evidence
 from pmbvar.laws.conjugate import Conjugate
-from pmbvar.laws.family import Family, Hyperparameters
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
+from pmbvar.laws.hierarchical import Family, Hyperparameters
 
 
 @dataclass(frozen=True, eq=False)

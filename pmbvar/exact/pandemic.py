@@ -15,7 +15,7 @@ from pmbvar.core.runtime import blas
 from pmbvar.exact import algebra
 from pmbvar.exact.conjugacy import Evidence
 from pmbvar.laws import pandemic
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 
 
 @dataclass(frozen=True, eq=False)

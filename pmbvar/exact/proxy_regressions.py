@@ -22,8 +22,8 @@ from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.exact.constrained.posterior import restricted_variables
 from pmbvar.laws import proxy as names
 from pmbvar.laws.conjugate import Conjugate
-from pmbvar.laws.family import Family
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
+from pmbvar.laws.hierarchical import Family
 
 
 class Moments(NamedTuple):

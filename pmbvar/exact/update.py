@@ -14,7 +14,7 @@ from pmbvar.data.tables.frames import collinearity
 from pmbvar.exact import algebra
 from pmbvar.exact.system import System
 from pmbvar.laws.conjugate import Block, Conjugate
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
 
 
 class _Plan(NamedTuple):

@@ -10,12 +10,12 @@ from pmbvar.data.models.var import Autoregression
 from pmbvar.exact.conjugacy import Conjugacy, Evidence
 from pmbvar.exact.system import System
 from pmbvar.gibbs.coefficients import Coefficients
-from pmbvar.gibbs.hierarchical.block import Hyperparameters
+from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.hierarchical.peaks import find_peaks
 from pmbvar.gibbs.missing.completed import Completed
 from pmbvar.gibbs.sweep import Block, State
-from pmbvar.laws import family
 from pmbvar.laws.conjugate import Guess
+from pmbvar.laws.hierarchical import Hyperparameters
 
 # From this many columns on, LAPACK takes most of a sweep's time, and threads share that.
 THREADED_COLUMNS = 120
@@ -29,7 +29,7 @@ class ConjugateStep:
         self.threaded = sum(conjugacy.mean.shape) >= THREADED_COLUMNS
 
     @property
-    def hyperparameters(self) -> family.Hyperparameters:
+    def hyperparameters(self) -> Hyperparameters:
         return self.conjugacy.hyperparameters
 
     def evidence(self, state: State) -> Evidence:
@@ -49,7 +49,7 @@ class ConjugateStep:
     def blocks(self) -> list[Block]:
         if not self.hyperparameters:
             return [Coefficients(self.data.var, self.system)]
-        theta = Hyperparameters(self.evidence, self.evidence(self.data.first), self.peak)
+        theta = HierarchicalBlock(self.evidence, self.evidence(self.data.first), self.peak)
         return [theta, Coefficients(self.data.var, self.system, theta)]
 
     def guess(self, state: State) -> Guess:

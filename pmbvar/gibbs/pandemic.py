@@ -18,19 +18,20 @@ from pmbvar.exact.conjugacy import Conjugacy, Evidence
 from pmbvar.exact.pandemic import PandemicEvidence
 from pmbvar.gibbs.coefficients import Coefficients
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.hierarchical.block import Hyperparameters
+from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.hierarchical.missing import HierarchicalMissingPosterior
-from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior, HierarchicalPosterior
+from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior, HierarchicalPosterior
 from pmbvar.gibbs.sweep import Block, State
-from pmbvar.laws import family, pandemic
+from pmbvar.laws import pandemic
 from pmbvar.laws.conjugate import Guess
+from pmbvar.laws.hierarchical import Hyperparameters
 
 
 class PandemicStep(ConjugateStep):
     """The conjugate step, for a pandemic that starts at row `start` of the data."""
 
     def __init__(
-        self, conjugacy: Conjugacy, var: Autoregression, start: int, laws: family.Hyperparameters
+        self, conjugacy: Conjugacy, var: Autoregression, start: int, laws: Hyperparameters
     ) -> None:
         super().__init__(conjugacy, var)
         self._laws = conjugacy.hyperparameters + laws
@@ -40,7 +41,7 @@ class PandemicStep(ConjugateStep):
         self._root = triangular_root(self._table(self.data.first, early & ~self._imputed))
 
     @property
-    def hyperparameters(self) -> family.Hyperparameters:
+    def hyperparameters(self) -> Hyperparameters:
         return self._laws
 
     def _table(self, state: State, chosen: Array | slice) -> Array:
@@ -67,7 +68,7 @@ class PandemicStep(ConjugateStep):
     @cached_property
     def blocks(self) -> list[Block]:
         first = self.evidence(self.data.first)
-        theta = Hyperparameters(self.evidence, first, pandemic.typical(self.peak))
+        theta = HierarchicalBlock(self.evidence, first, pandemic.typical(self.peak))
         return [theta, Coefficients(self.data.var, self.system, theta), _Scales(self)]
 
     def guess(self, state: State) -> Guess:
@@ -87,7 +88,7 @@ class _Scales(Block):
         return {}
 
 
-class _Pandemic(EstimatedPosterior):
+class _Pandemic(HierarchicalBasePosterior):
     _title = "Posterior with the pandemic's scales"
 
     def _warn_of_bound(self, name: str, value: float) -> None:

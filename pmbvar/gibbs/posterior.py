@@ -11,7 +11,7 @@ from pmbvar.core.runtime import compat
 from pmbvar.data.container import Source, Variables
 from pmbvar.exact.constrained.posterior import restricted_variables
 from pmbvar.gibbs.sweep import Sweep
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
 from pmbvar.posterior import Checkable, Posterior, Probes, Request
 
 _OF_CLOSED_FORMS = (

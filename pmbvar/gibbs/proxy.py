@@ -13,7 +13,7 @@ from pmbvar.exact.proxy_regressions import ProxyRegressions
 from pmbvar.exact.system import System
 from pmbvar.gibbs.coefficients import Coefficients
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.hierarchical.block import Hyperparameters
+from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.missing.augmented import Augmented
 from pmbvar.gibbs.posterior import GibbsPosterior
 from pmbvar.gibbs.proxy_block import ProxyBlock, ProxyMissingValues
@@ -35,7 +35,7 @@ class ProxyGibbsPosterior(GibbsPosterior):
         theta = None
         if step.hyperparameters:
             first = step.evidence(step.data.first)
-            theta = Hyperparameters(self._instrument.evidence, first, step.peak)
+            theta = HierarchicalBlock(self._instrument.evidence, first, step.peak)
         blocks: list[Block] = [theta] if theta else []
         blocks.append(Coefficients(joint.wider, self._system, theta))
         if step.data.smoother:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.laws.hyperprior import Beta, Pareto
 
 SCALE, DECAY, PERIOD = "pandemic_scale", "pandemic_decay", "pandemic_period"

@@ -17,11 +17,11 @@ class ScaleMixture:
     Attributes
     ----------
     nu : the degrees of freedom: None if they are estimated, and infinite for normal errors
-    drifting : whether h moves, from a stationary start, or is zero. If it moves nu is not given.
+    common_volatility : whether h moves, from a stationary start. If so, nu is not given.
     """
 
     nu: float | None
-    drifting: bool
+    common_volatility: bool
 
     @property
     def student(self) -> bool:
@@ -30,15 +30,15 @@ class ScaleMixture:
     @property
     def name(self) -> str:
         """What the draws call these errors."""
-        return "common_volatility_" * self.drifting + (
+        return "common_volatility_" * self.common_volatility + (
             "student_errors" if self.student else "normal_errors"
         )
 
     def equations(self) -> list[str]:
         """Return the lines that define the errors, for printing."""
-        covariance = "exp(h_t) Sigma" if self.drifting else "Sigma"
+        covariance = "exp(h_t) Sigma" if self.common_volatility else "Sigma"
         lines = [f"u_t ~ {'Student-t(nu)' * self.student or 'normal'} with covariance {covariance}"]
-        if self.drifting:
+        if self.common_volatility:
             lines += [
                 "h_t = persistence h_(t-1) + step e_t",
                 f"persistence ~ N({PERSISTENCE_MEAN:g}, {PERSISTENCE_SD:g}^2) on (-1, 1)",

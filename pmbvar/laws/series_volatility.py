@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 
 SETTINGS = ("tightness", "cross_tightness", "sum_of_coefficients", "single_unit_root")
 

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pmbvar.core.numerics.linalg import triangular_root
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
 from pmbvar.laws.conjugate import Conjugate, Guess
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
 from pmbvar.mcmc.building import distributions, kernels
 from pmbvar.mcmc.conjugate import add_covariance
 from pmbvar.mcmc.whitening.constants import coefficient_transform

@@ -10,8 +10,8 @@ from pmbvar.core.checks import Array
 from pmbvar.core.numerics.linalg import invert_upper, triangular_root
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS
 from pmbvar.laws.conjugate import Guess
-from pmbvar.laws.family import Family, Hyperparameters
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
+from pmbvar.laws.hierarchical import Family, Hyperparameters
 from pmbvar.mcmc import constrained
 from pmbvar.mcmc.building import distributions, kernels
 from pmbvar.mcmc.whitening.constants import coefficient_transform, covariance_transform

@@ -8,7 +8,7 @@ from pytensor.tensor import TensorVariable
 from pmbvar.core.checks import Array
 from pmbvar.data import container
 from pmbvar.laws import pandemic
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.mcmc.building import distributions, kernels, parts
 from pmbvar.mcmc.hierarchical import add_hyperparameters
 from pmbvar.mcmc.missing import add_missing

@@ -13,7 +13,7 @@ from pmbvar.laws.scale_mixture import ScaleMixture
 from pmbvar.mcmc.building import distributions, kernels, parts
 from pmbvar.mcmc.common_volatility import add_log_variance
 from pmbvar.mcmc.missing import add_missing_likelihood
-from pmbvar.mcmc.student_t import add_nu, add_student_rows, student_density
+from pmbvar.mcmc.student_t import add_nu, add_student_t_rows, student_t_density
 
 
 def add_scale_mixture_likelihood(
@@ -31,14 +31,16 @@ def add_scale_mixture_likelihood(
     parts.add_data({errors.name: ((), np.ones(()))})
     nu = add_nu(errors.nu) if errors.student else None
     scale = pt.as_tensor(np.array(var.volatility))
-    if errors.drifting:
+    if errors.common_volatility:
         h = add_log_variance(typical, len(var.series) / 2 * used.mean())
         scale = scale * pt.exp(h[np.flatnonzero(used)] / 2)
         sd = scale[:, None] * pt.sqrt(pt.diagonal(Sigma))
         pm.Deterministic("error_sd", sd, dims=container.Y_DIMS)
-    density = kernels.normal_rows if nu is None else partial(student_density, nu=nu)
+    density = kernels.normal_rows if nu is None else partial(student_t_density, nu=nu)
     add_rows = (
-        partial(distributions.normal_rows, "y") if nu is None else partial(add_student_rows, nu=nu)
+        partial(distributions.normal_rows, "y")
+        if nu is None
+        else partial(add_student_t_rows, nu=nu)
     )
     if var.complete:
         add_rows(model["X"] @ B, Sigma, scale, observed=model["Y"], dims=container.Y_DIMS)

@@ -29,7 +29,7 @@ def add_nu(given: float | None) -> TensorVariable:
     return written(nu, f"2 + Gamma(mean={mean:g}, sd={sd:g})")
 
 
-def student_density(errors: Any, Sigma: Any, scale: Any, nu: Any) -> TensorVariable:
+def student_t_density(errors: Any, Sigma: Any, scale: Any, nu: Any) -> TensorVariable:
     """Return the log density of each row under the Student-t with covariance scale_t^2 Sigma."""
     n, spread = errors.shape[-1], (nu - 2) * scale**2
     constant = pt.gammaln((nu + n) / 2) - pt.gammaln(nu / 2) - kernels.half_log_det(Sigma)
@@ -37,7 +37,7 @@ def student_density(errors: Any, Sigma: Any, scale: Any, nu: Any) -> TensorVaria
     return constant - (n * pt.log(np.pi * spread) + kernel) / 2
 
 
-def add_student_rows(mean: Any, Sigma: Any, scale: Any, nu: Any, **options: Any) -> None:
+def add_student_t_rows(mean: Any, Sigma: Any, scale: Any, nu: Any, **options: Any) -> None:
     """Add the observed y, whose rows are Student-t."""
 
     def draw(mean: Any, Sigma: Any, scale: Any, nu: Any, size: Any) -> TensorVariable:
@@ -47,7 +47,7 @@ def add_student_rows(mean: Any, Sigma: Any, scale: Any, nu: Any, **options: Any)
         return mean + sizes[..., None] * noise
 
     def logp(value: Any, mean: Any, Sigma: Any, scale: Any, nu: Any) -> TensorVariable:
-        return student_density(value - mean, unpadded(Sigma), scale, nu)
+        return student_t_density(value - mean, unpadded(Sigma), scale, nu)
 
     y = pm.CustomDist(
         "y",

@@ -24,7 +24,7 @@ from pmbvar.gibbs.hierarchical.posterior import HierarchicalPosterior
 from pmbvar.gibbs.missing.augmented import Augmented
 from pmbvar.gibbs.missing.posterior import MissingDataPosterior
 from pmbvar.laws.conjugate import Conjugate, Guess
-from pmbvar.laws.family import Family
+from pmbvar.laws.hierarchical import Family
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 

@@ -11,17 +11,19 @@ from pmbvar.core.runtime import notices
 from pmbvar.data.models.linear import LinearModel, require_model
 from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.exact.update import Update
-from pmbvar.laws.restriction import Restriction
-from pmbvar.priors import restrictions as forms
+from pmbvar.laws.constrained import Restriction
+from pmbvar.priors import constrained_rules as forms
 from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
 
 if TYPE_CHECKING:
     from pmbvar.exact.constrained.posterior import ConstrainedPosterior
-    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
+    from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
     from pmbvar.gibbs.missing.posterior import MissingDataPosterior
 
     # Which class a fit returns depends on the data and the prior, so a type checker is offered all.
-    class RestrictedPosterior(MissingDataPosterior, EstimatedPosterior, ConstrainedPosterior): ...  # type: ignore[misc]
+    class RestrictedPosterior(
+        MissingDataPosterior, HierarchicalBasePosterior, ConstrainedPosterior
+    ): ...  # type: ignore[misc]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

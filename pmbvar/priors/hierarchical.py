@@ -11,7 +11,7 @@ from pmbvar.core.runtime import notices
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.data.models.var import Autoregression, require_autoregression
 from pmbvar.exact.conjugacy import Conjugacy
-from pmbvar.laws.family import Family, Hyperparameters
+from pmbvar.laws.hierarchical import Family, Hyperparameters
 from pmbvar.laws.hyperprior import Gamma, Hyperprior, InverseGamma
 from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
 from pmbvar.priors.conjugate import dummy_rows
@@ -20,7 +20,7 @@ from pmbvar.priors.conjugate.minnesota import Minnesota
 from pmbvar.priors.constrained import Constrained
 
 if TYPE_CHECKING:
-    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
+    from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
 
 # Each hyperparameter's default bounds, and the dummy rows whose weight it sets.
 _SCALARS = {
@@ -110,9 +110,9 @@ class Hierarchical(ConditionallyConjugate):
     def with_settings(self, **settings: Any) -> ConditionallyConjugate:
         return self.prior.with_settings(**settings)
 
-    def posterior(self, var: LinearModel) -> EstimatedPosterior:
+    def posterior(self, var: LinearModel) -> HierarchicalBasePosterior:
         """Find the mode of the hyperparameters, and return the posterior."""
-        return cast("EstimatedPosterior", super().posterior(var))
+        return cast("HierarchicalBasePosterior", super().posterior(var))
 
     def conjugacy(self, var: LinearModel) -> Conjugacy:
         var = require_autoregression(var, "Hierarchical")

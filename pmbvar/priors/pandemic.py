@@ -22,7 +22,7 @@ from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.gibbs.missing.augmented import Augmented
 from pmbvar.gibbs.pandemic import PandemicMissingPosterior, PandemicPosterior, PandemicStep
 from pmbvar.laws import pandemic
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.posterior import Posterior, source_of
 from pmbvar.priors.base import Prior
 from pmbvar.priors.conditional import ConditionallyConjugate, add_conjugacy, require_conjugate
@@ -32,7 +32,7 @@ from pmbvar.priors.outliers import warn_if_dominated
 if TYPE_CHECKING:
     import pymc as pm
 
-    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
+    from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
 
 # The degrees of freedom that a residual variance should have. If the rows before the start give
 # fewer, those from this many periods after it serve too.
@@ -93,11 +93,11 @@ class Pandemic(Prior):
         return self.prior if unforeseen else self
 
     @blas.single_thread()
-    def posterior(self, var: LinearModel) -> EstimatedPosterior:
+    def posterior(self, var: LinearModel) -> HierarchicalBasePosterior:
         """Find the mode of the scales and of any hyperparameters, and return the posterior."""
         if (row := self._row(var)) is None:
             self._warn_of_absence(var)
-            return cast("EstimatedPosterior", self.prior.posterior(var))
+            return cast("HierarchicalBasePosterior", self.prior.posterior(var))
         step = self._step(var, row)
         conjugacy, sample, laws = step.conjugacy, step.data.var, step.hyperparameters
         if (step.elapsed < 0).any():

@@ -49,7 +49,7 @@ def _require_posterior(inner: Prior, update: Update, errors: ScaleMixture) -> No
     """
     law, power = update.prior, rescaling_power(update)
     unbounded = power < 0 or (power > 0 and not law.scale_root.any())
-    if errors.drifting and (unbounded or law.df < 0):
+    if errors.common_volatility and (unbounded or law.df < 0):
         raise ValueError(
             f"With stochastic volatility {inner!r} has no posterior: it is improper, and the data "
             f"cannot tell the size of Sigma from the level of the volatility. Use a proper prior, "

@@ -12,7 +12,7 @@ from pmbvar.core import checks
 from pmbvar.core.runtime import blas, notices
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.data.models.var import VAR, Autoregression, require_autoregression
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.laws.hyperprior import Gamma
 from pmbvar.laws.scale_mixture import ScaleMixture
 from pmbvar.laws.series_volatility import SETTINGS, SeriesVolatilityPrior
@@ -121,7 +121,7 @@ class StochasticVolatility(Prior):
 
     @property
     def _common_errors(self) -> ScaleMixture:
-        return ScaleMixture(None if self.tails == "student" else math.inf, drifting=True)
+        return ScaleMixture(None if self.tails == "student" else math.inf, common_volatility=True)
 
     def estimation_sample(self, var: LinearModel) -> LinearModel:
         return self._prior.estimation_sample(var)

@@ -67,7 +67,7 @@ class StudentT(Prior):
 
     @property
     def _errors(self) -> ScaleMixture:
-        return ScaleMixture(self.nu, drifting=False)
+        return ScaleMixture(self.nu, common_volatility=False)
 
     def posterior(self, var: LinearModel) -> Posterior:
         """Return a posterior that samples by Gibbs."""

@@ -26,7 +26,7 @@ def test_the_density_is_the_convolution_of_two_student_errors(gap, nus):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_an_outlier_is_scored_by_the_student_density(three):
+def test_an_outlier_is_scored_by_the_student_t_density(three):
     data, prior = three[-80:].copy(), bv.StudentT(bv.Minnesota(), 5)
     data.iloc[-1, 0] += 40
     options = {"steps": 1, "draws": 400, "tune": 30, "random_seed": 0}

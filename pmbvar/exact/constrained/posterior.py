@@ -13,7 +13,7 @@ from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.exact.closed_form import ClosedForm
 from pmbvar.exact.constrained import propositions
 from pmbvar.exact.system import System
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
 from pmbvar.posterior import Probes
 
 _DD = ("restricted_equation", "restricted_equation_bis")

@@ -20,7 +20,7 @@ from pmbvar.gibbs.steps.walker import Walker
 from pmbvar.gibbs.sweep import Block, State
 
 
-class Hyperparameters(Block):
+class HierarchicalBlock(Block):
     """`given` returns the evidence at a state. Chains start near `peak`, the mode of `first`."""
 
     def __init__(self, given: Callable[[State], Evidence], first: Evidence, peak: Array) -> None:

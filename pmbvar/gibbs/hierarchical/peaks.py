@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime import blas
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 
 _SURVEYED = 4
 

@@ -23,11 +23,11 @@ from pmbvar.gibbs.hierarchical import quadrature
 from pmbvar.gibbs.hierarchical.peaks import find_peaks
 from pmbvar.gibbs.steps.metropolis import Sampler
 from pmbvar.laws.conjugate import Guess
-from pmbvar.laws.family import Hyperparameters
+from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.posterior import Checkable, Posterior, Probes, Request, stable_draws
 
 
-class EstimatedPosterior(Posterior):
+class HierarchicalBasePosterior(Posterior):
     """What a posterior with hyperparameters theta offers, once it has found their mode."""
 
     _title = "Hierarchical posterior"
@@ -79,7 +79,7 @@ class EstimatedPosterior(Posterior):
         )
 
 
-class HierarchicalPosterior(EstimatedPosterior):
+class HierarchicalPosterior(HierarchicalBasePosterior):
     """p(theta, B, Sigma | Y) = p(theta | Y) p(B, Sigma | theta, Y), for complete data.
 
     The first factor is known up to a constant, and the second has a closed form. So the chain is

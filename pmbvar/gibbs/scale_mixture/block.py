@@ -43,7 +43,7 @@ class ScaleMixtureBlock(Block):
     def draw(self, state: State, rng: np.random.Generator) -> None:
         now, (squares, inverse) = state.own[self], self._squares(state)
         prior = Rescaling.at(self.step.conjugacy.update(state.theta), state.B, inverse)
-        if self.errors.drifting:
+        if self.errors.common_volatility:
             now = move_volatility(now, squares, self.used, self.n, rng)
             c, prior = shift_level(self.step, state, now, prior, inverse, rng)
             now, state.Sigma = replace(now, h=now.h - c), state.Sigma * math.exp(c)
@@ -61,7 +61,7 @@ class ScaleMixtureBlock(Block):
     def record(self, state: State) -> Variables:
         now = state.own[self]
         variables: Variables = {"nu": ((), np.array(now.nu))} if self.errors.student else {}
-        if not self.errors.drifting:
+        if not self.errors.common_volatility:
             return variables
         sizes = self.var.volatility * np.exp(now.h[self.used] / 2)
         return variables | {
@@ -87,7 +87,7 @@ class ScaleMixtureBlock(Block):
         paths = {}
         if self.errors.nu is None:
             paths["nu"] = [replace(now, nu=nu) for nu in rng.uniform(2.5, 40, count)]
-        if self.errors.drifting:
+        if self.errors.common_volatility:
             paths["volatility"] = [
                 replace(now, h=rng.normal(now.h, 0.1), persistence=phi, step=step)
                 for phi, step in rng.uniform(0.2, 0.98, (count, 2))
@@ -102,7 +102,7 @@ class ScaleMixtureBlock(Block):
         total = -squares.sum() / 2
         if self.errors.student:
             total = student_t.log_likelihood(squares, self.n, x.nu) + student_t.log_prior(x.nu)
-        if self.errors.drifting:
+        if self.errors.common_volatility:
             hyper = (x.persistence - PERSISTENCE_MEAN) / PERSISTENCE_SD, x.step / STEP_SCALE
             total -= (self.n * h.sum() + np.square(np.append(x.innovations(x.h), hyper)).sum()) / 2
             total += math.log(1 - x.persistence**2) / 2 - len(x.h) * math.log(x.step)

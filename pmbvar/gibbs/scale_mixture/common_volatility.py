@@ -8,13 +8,13 @@ import numpy as np
 
 from pmbvar.core.checks import Array
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.hierarchical.block import Hyperparameters
+from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.scale_mixture import student_t
 from pmbvar.gibbs.scale_mixture.rescaling import Rescaling
 from pmbvar.gibbs.steps.slice_step import slice_move
 from pmbvar.gibbs.sweep import State
 from pmbvar.laws.common_volatility import PERSISTENCE_MEAN, PERSISTENCE_SD, STEP_SCALE
-from pmbvar.laws.family import Family
+from pmbvar.laws.hierarchical import Family
 
 _PRIOR = np.array([PERSISTENCE_MEAN, PERSISTENCE_SD, STEP_SCALE, student_t.SHAPE, student_t.RATE])
 
@@ -40,7 +40,9 @@ def move_volatility(
     now: Latent, squares: Array, used: Array, n: int, rng: np.random.Generator
 ) -> Latent:
     """Draw h, its persistence and its step, given u_t' Sigma^-1 u_t at the dates in use."""
-    from pmbvar.gibbs.steps.volatility_path import move_path  # Numba is slow to import
+    from pmbvar.gibbs.scale_mixture.common_volatility_path import (
+        move_path,  # Numba is slow to import
+    )
 
     h, padded = now.h.copy(), np.zeros(len(now.h))
     padded[used] = squares
@@ -90,5 +92,5 @@ def shift_level(
             other = Rescaling.at(conjugacy.update(trial), state.B, inverse)
             if (there := log_joint(c + move, other, trial)) > height - rng.exponential():
                 c, prior, theta, height = c + move, other, trial, there
-    cast(Hyperparameters, step.blocks[0]).place(state, theta)
+    cast(HierarchicalBlock, step.blocks[0]).place(state, theta)
     return c, prior

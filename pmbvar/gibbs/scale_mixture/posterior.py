@@ -45,12 +45,14 @@ class ScaleMixturePosterior(GibbsPosterior):
 
     def __init__(self, step: ConjugateStep, errors: ScaleMixture, source: Source) -> None:
         self._step, self._errors, self._scales = step, errors, ScaleMixtureBlock(step, errors)
-        self._because = f"With {'stochastic volatility' if errors.drifting else 'Student-t errors'}"
+        self._because = (
+            f"With {'stochastic volatility' if errors.common_volatility else 'Student-t errors'}"
+        )
         var, restriction = step.data.var, step.conjugacy.restriction
         coords = step.data.coords | step.hyperparameters.coords
         if restriction:
             coords |= restriction.coords(var.regressors, var.series)
-        if errors.drifting:
+        if errors.common_volatility:
             dates = var.index[-len(var.error_scales) :]
             coords |= {"period": calendar.labels(dates), "time": calendar.labels(var.time)}
             coords |= {"series": list(var.series)}
@@ -60,7 +62,7 @@ class ScaleMixturePosterior(GibbsPosterior):
     def log_likelihood(self, B: ArrayLike, Sigma: ArrayLike) -> float:
         """Return log p(Y | B, Sigma), which needs a given nu, no volatility and complete data."""
         var, nu = self._step.data.var, self._errors.nu
-        if nu is None or self._errors.drifting or not var.complete:
+        if nu is None or self._errors.common_volatility or not var.complete:
             raise ValueError(
                 f"{self._because} the likelihood of B and Sigma alone has a closed form only "
                 f"under StudentT with a given nu, on complete data. Compare models by the log "

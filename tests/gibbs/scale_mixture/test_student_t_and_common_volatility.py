@@ -57,7 +57,7 @@ def dense_path(phi, step, size, rng):
 
 def path_moves(student, prior):
     """Draw the unknowns from the prior and data from them, which makes them a posterior draw."""
-    from pmbvar.gibbs.steps.volatility_path import move_path
+    from pmbvar.gibbs.scale_mixture.common_volatility_path import move_path
 
     rng, counts, pairs = np.random.default_rng(0), np.full(20, 3.0), []
     counts[[4, 19]] = 0
@@ -139,7 +139,7 @@ def test_the_whole_block_keeps_the_law_of_sigma_the_level_and_the_tightness(monk
     inner = bv.Minnesota(own_lag=0, const_var=1, residual_variance=[1, 1], df=6)
     law = bv.Gamma(0.3, 0.1)
     step = ConjugateStep(bv.Hierarchical(inner, tightness=law).conjugacy(var), var)
-    block, state = ScaleMixtureBlock(step, ScaleMixture(None, drifting=True)), State()
+    block, state = ScaleMixtureBlock(step, ScaleMixture(None, common_volatility=True)), State()
     step.blocks[0].start(state, rng)
     scale, pairs = inner.resolve(var)["scale"].values, []
     Sigmas = stats.invwishart(6, scale).rvs(2000, random_state=rng)

@@ -73,7 +73,7 @@ def test_spans_match_plain_simulation(errors, windows):
         fresh /= np.sqrt(rng.chisquare(2.1, (1, 12_000, 3, 1)))
         groups = compat.groups_of(draws)
         groups["posterior"]["nu"] = xr.DataArray([[2.1]], dims=("chain", "draw"))
-        marker = {container.GAUSSIAN: ScaleMixture(None, drifting=False).name}
+        marker = {container.GAUSSIAN: ScaleMixture(None, common_volatility=False).name}
         draws = compat.container(groups | {"constant_data": groups["constant_data"].rename(marker)})
 
     def met(shocks):

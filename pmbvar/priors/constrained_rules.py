@@ -13,7 +13,7 @@ from pmbvar.core.per_series import FrozenDict
 from pmbvar.core.runtime import foreign
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.data.models.var import require_autoregression
-from pmbvar.laws.restriction import Restriction
+from pmbvar.laws.constrained import Restriction
 
 
 @dataclass(frozen=True)
