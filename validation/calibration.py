@@ -13,7 +13,7 @@ from scipy import stats
 
 import pmbvar as bv
 from pmbvar.data.missing.gaps import Gaps
-from validation.generators import CASES, CONTROL, LAGS, Truth, proxy
+from validation.generators import CASES, CONTROL, LAGS, Truth, proxy_prior
 from validation.tools import Section, Settings, in_parallel, table
 
 _DRAWS, _BINS, _LEVEL = 99, 10, 0.001
@@ -64,7 +64,7 @@ def _ranks(name: str, seed: int) -> np.ndarray:
     length = _DRAWS * case.thin
     cells = _MONTHS if case.aggregated else _GAPS if case.gaps else None
     if isinstance(case.prior, bv.Proxy):
-        case = replace(case, prior=proxy(case.prior, truth, y, rng))
+        case = replace(case, prior=proxy_prior(case.prior, truth, y, rng))
     with warnings.catch_warnings(), _known_start(y) if aggregated else nullcontext():
         warnings.simplefilter("ignore", UserWarning)  # of short chains, and of wild data
         if case.nuts:

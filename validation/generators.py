@@ -187,7 +187,7 @@ def proxy(prior: Any, rng: np.random.Generator) -> Truth:
     return {"B": B, "Sigma": Sigma, "instrument": np.array([mean, np.sqrt(variance)])} | shock
 
 
-def proxy(prior: Any, truth: Truth, y: np.ndarray, rng: np.random.Generator) -> Any:
+def proxy_prior(prior: Any, truth: Truth, y: np.ndarray, rng: np.random.Generator) -> Any:
     """Return `prior` with a noisy measure of the shock, whose mean and sd leave `truth`."""
     (mean, sd), share = truth.pop("instrument"), truth["reliability"]
     errors = y[LAGS:] - np.column_stack([y[1:-1], y[:-2], np.ones(ROWS - LAGS)]) @ truth["B"]

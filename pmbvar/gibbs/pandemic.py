@@ -20,7 +20,7 @@ from pmbvar.gibbs.coefficients import Coefficients
 from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.hierarchical.missing import HierarchicalMissingPosterior
-from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior, HierarchicalPosterior
+from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior, HierarchicalPosterior
 from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws import pandemic
 from pmbvar.laws.conjugate import Guess
@@ -88,7 +88,7 @@ class _Scales(Block):
         return {}
 
 
-class _Pandemic(HierarchicalBasePosterior):
+class _Pandemic(EstimatedPosterior):
     _title = "Posterior with the pandemic's scales"
 
     def _warn_of_bound(self, name: str, value: float) -> None:

@@ -17,13 +17,11 @@ from pmbvar.priors.conditional import ConditionallyConjugate, require_inside
 
 if TYPE_CHECKING:
     from pmbvar.exact.constrained.posterior import ConstrainedPosterior
-    from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
+    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
     from pmbvar.gibbs.missing.posterior import MissingDataPosterior
 
     # Which class a fit returns depends on the data and the prior, so a type checker is offered all.
-    class RestrictedPosterior(
-        MissingDataPosterior, HierarchicalBasePosterior, ConstrainedPosterior
-    ): ...  # type: ignore[misc]
+    class RestrictedPosterior(MissingDataPosterior, EstimatedPosterior, ConstrainedPosterior): ...  # type: ignore[misc]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -20,7 +20,7 @@ from pmbvar.priors.conjugate.minnesota import Minnesota
 from pmbvar.priors.constrained import Constrained
 
 if TYPE_CHECKING:
-    from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
+    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
 
 # Each hyperparameter's default bounds, and the dummy rows whose weight it sets.
 _SCALARS = {
@@ -110,9 +110,9 @@ class Hierarchical(ConditionallyConjugate):
     def with_settings(self, **settings: Any) -> ConditionallyConjugate:
         return self.prior.with_settings(**settings)
 
-    def posterior(self, var: LinearModel) -> HierarchicalBasePosterior:
+    def posterior(self, var: LinearModel) -> EstimatedPosterior:
         """Find the mode of the hyperparameters, and return the posterior."""
-        return cast("HierarchicalBasePosterior", super().posterior(var))
+        return cast("EstimatedPosterior", super().posterior(var))
 
     def conjugacy(self, var: LinearModel) -> Conjugacy:
         var = require_autoregression(var, "Hierarchical")

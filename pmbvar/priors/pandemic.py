@@ -32,7 +32,7 @@ from pmbvar.priors.outliers import warn_if_dominated
 if TYPE_CHECKING:
     import pymc as pm
 
-    from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
+    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
 
 # The degrees of freedom that a residual variance should have. If the rows before the start give
 # fewer, those from this many periods after it serve too.
@@ -93,11 +93,11 @@ class Pandemic(Prior):
         return self.prior if unforeseen else self
 
     @blas.single_thread()
-    def posterior(self, var: LinearModel) -> HierarchicalBasePosterior:
+    def posterior(self, var: LinearModel) -> EstimatedPosterior:
         """Find the mode of the scales and of any hyperparameters, and return the posterior."""
         if (row := self._row(var)) is None:
             self._warn_of_absence(var)
-            return cast("HierarchicalBasePosterior", self.prior.posterior(var))
+            return cast("EstimatedPosterior", self.prior.posterior(var))
         step = self._step(var, row)
         conjugacy, sample, laws = step.conjugacy, step.data.var, step.hyperparameters
         if (step.elapsed < 0).any():

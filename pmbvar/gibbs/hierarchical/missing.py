@@ -12,7 +12,7 @@ from pmbvar.data.container import Source, Variables
 from pmbvar.data.missing.gaps import CELL_DIMS
 from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.hierarchical.peaks import nearest_peak
-from pmbvar.gibbs.hierarchical.posterior import HierarchicalBasePosterior
+from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
 from pmbvar.gibbs.posterior import GibbsPosterior
 from pmbvar.gibbs.sweep import Sweep
 from pmbvar.laws.conjugate import Guess
@@ -21,7 +21,7 @@ from pmbvar.posterior import Posterior
 _EM_DRAWS = 3
 
 
-class HierarchicalMissingPosterior(HierarchicalBasePosterior, GibbsPosterior):
+class HierarchicalMissingPosterior(EstimatedPosterior, GibbsPosterior):
     """A Gibbs sampler of three blocks: theta, then B and Sigma, then the missing values."""
 
     _instead = {  # noqa: RUF012

@@ -27,7 +27,7 @@ from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.posterior import Checkable, Posterior, Probes, Request, stable_draws
 
 
-class HierarchicalBasePosterior(Posterior):
+class EstimatedPosterior(Posterior):
     """What a posterior with hyperparameters theta offers, once it has found their mode."""
 
     _title = "Hierarchical posterior"
@@ -79,7 +79,7 @@ class HierarchicalBasePosterior(Posterior):
         )
 
 
-class HierarchicalPosterior(HierarchicalBasePosterior):
+class HierarchicalPosterior(EstimatedPosterior):
     """p(theta, B, Sigma | Y) = p(theta | Y) p(B, Sigma | theta, Y), for complete data.
 
     The first factor is known up to a constant, and the second has a closed form. So the chain is
