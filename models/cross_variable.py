@@ -30,19 +30,9 @@ def build(var, tightness=0.2, cross=0.5, own_lag=1.0):
     first = tightness * np.where(np.eye(n), 1, cross * s / s[:, None])
     sd[: n * p] = np.vstack([first / lag for lag in range(1, p + 1)])
 
-    # Whitening only sets the coordinates in which NUTS moves. It cannot change the posterior.
-    whitening = bv.Whitening.from_data(var)
     with bv.base_model(var) as model:
-        B = pm.Normal(
-            "B", mean, sd, dims=("regressor", "equation"), default_transform=whitening.B_shrunk
-        )
-        Sigma = bv.InverseWishart(
-            "Sigma",
-            df=n + 2,
-            scale=np.diag(s**2),
-            dims=("equation", "equation_bis"),
-            default_transform=whitening.Sigma,
-        )
+        B = pm.Normal("B", mean, sd, dims=("regressor", "equation"))
+        Sigma = bv.InverseWishart("Sigma", n + 2, np.diag(s**2), dims=("equation", "equation_bis"))
         pm.MvNormal("y", model["X"] @ B, cov=Sigma, observed=model["Y"], dims=("time", "series"))
     return model
 

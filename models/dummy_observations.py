@@ -46,13 +46,11 @@ def build(
     mean = walk + np.linalg.solve(L, Q.T @ (Y_star - X_star @ walk))
     U_star = Y_star - X_star @ mean
 
-    whitening = bv.Whitening.from_data(var, rows=(X_star, Y_star))  # it only helps NUTS
+    factor = np.tril(np.linalg.inv(L)) * np.sign(np.diag(L))
+    df, scale = len(Y_star) - k + 2, U_star.T @ U_star
     with bv.base_model(var) as model:
-        on_Sigma = {"dims": ("equation", "equation_bis"), "default_transform": whitening.Sigma}
-        on_B = {"dims": ("regressor", "equation"), "default_transform": whitening.B_given_Sigma}
-        Sigma = bv.InverseWishart("Sigma", len(Y_star) - k + 2, U_star.T @ U_star, **on_Sigma)
-        factor = np.tril(np.linalg.inv(L)) * np.sign(np.diag(L))
-        B = pm.MatrixNormal("B", mean, rowchol=factor, colcov=Sigma, **on_B)
+        Sigma = bv.InverseWishart("Sigma", df, scale, dims=("equation", "equation_bis"))
+        B = pm.MatrixNormal("B", mean, rowchol=factor, colcov=Sigma, dims=("regressor", "equation"))
         pm.MvNormal("y", model["X"] @ B, cov=Sigma, observed=model["Y"], dims=("time", "series"))
     return model
 

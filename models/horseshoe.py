@@ -32,26 +32,13 @@ def build(var, *, own_lag=1.0, const_var=1e7):
     units = s / np.tile(s, p)[:, None]
     wide = np.tile(np.sqrt(const_var) * s, (k - n * p, 1))  # the constant is not shrunk
 
-    # Whitening only sets the coordinates in which NUTS moves. It cannot change the posterior.
-    whitening = bv.Whitening.from_data(var)
     with bv.base_model(var) as model:
         model.add_coord("lagged", var.regressors[: n * p])
         overall = pm.HalfCauchy("overall", 1)
         local = pm.HalfCauchy("local", 1, dims=("lagged", "equation"))
-        B = pm.Normal(
-            "B",
-            mu=mean,
-            sigma=pt.concatenate([overall * local * units, wide]),
-            dims=("regressor", "equation"),
-            default_transform=whitening.B_shrunk,
-        )
-        Sigma = bv.InverseWishart(
-            "Sigma",
-            df=n + 2,
-            scale=np.diag(s**2),
-            dims=("equation", "equation_bis"),
-            default_transform=whitening.Sigma,
-        )
+        sd = pt.concatenate([overall * local * units, wide])
+        B = pm.Normal("B", mean, sd, dims=("regressor", "equation"))
+        Sigma = bv.InverseWishart("Sigma", n + 2, np.diag(s**2), dims=("equation", "equation_bis"))
         pm.MvNormal("y", model["X"] @ B, cov=Sigma, observed=model["Y"], dims=("time", "series"))
     return model
 

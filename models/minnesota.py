@@ -32,23 +32,10 @@ def build(var, tightness=0.2, decay=1.0, *, own_lag=1.0, const_var=1e7):
     sd = np.full(k, np.sqrt(const_var))  # for the constant, and any trend or exogenous series
     sd[: n * p] = [tightness / (lag**decay * s[j]) for lag in range(1, p + 1) for j in range(n)]
 
-    # Whitening only sets the coordinates in which NUTS moves. It cannot change the posterior.
-    whitening = bv.Whitening.from_data(var, rows=(np.diag(1 / sd), mean / sd[:, None]))
     with bv.base_model(var) as model:
-        Sigma = bv.InverseWishart(
-            "Sigma",
-            df=n + 2,
-            scale=np.diag(s**2),
-            dims=("equation", "equation_bis"),
-            default_transform=whitening.Sigma,
-        )
+        Sigma = bv.InverseWishart("Sigma", n + 2, np.diag(s**2), dims=("equation", "equation_bis"))
         B = pm.MatrixNormal(
-            "B",
-            mu=mean,
-            rowchol=np.diag(sd),
-            colcov=Sigma,
-            dims=("regressor", "equation"),
-            default_transform=whitening.B_given_Sigma,
+            "B", mean, rowchol=np.diag(sd), colcov=Sigma, dims=("regressor", "equation")
         )
         pm.MvNormal("y", model["X"] @ B, cov=Sigma, observed=model["Y"], dims=("time", "series"))
     return model

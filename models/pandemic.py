@@ -19,8 +19,7 @@ def build(var, start, tightness=0.2, decay=1.0, *, own_lag=1.0, const_var=1e7):
     X, Y = var.plain()
     k, n, p = X.shape[1], Y.shape[1], var.lags
     (row,) = np.atleast_1d(np.arange(len(var.index))[var.index.get_loc(start)])  # one date only
-    elapsed = var.index.get_indexer(var.time) - row
-    calm, s = elapsed < 0, np.empty(n)
+    calm, s = var.index.get_indexer(var.time) < row, np.empty(n)
     for j in range(n):
         own = np.column_stack([X[calm, j : n * p : n], np.ones(calm.sum())])
         residuals = Y[calm, j] - own @ np.linalg.lstsq(own, Y[calm, j])[0]
@@ -34,11 +33,11 @@ def build(var, start, tightness=0.2, decay=1.0, *, own_lag=1.0, const_var=1e7):
     whitening = bv.Whitening.from_data(var.excluding(var.time[~calm]), rows=rows)
     with bv.base_model(var) as model:
         model.add_coord("pandemic_period", ["first", "second", "third"])
-        pm.Data("pandemic_start", float(row))  # by this name, forecast knows to continue s_t
         scale = pm.Pareto("pandemic_scale", alpha=1, m=1, dims="pandemic_period", initval=[5.0] * 3)
         rho = pm.Beta("pandemic_decay", 3.0356854523, 1.5089213631)
-        excess = ~calm * (scale - 1)[np.clip(elapsed, 0, 2)]
-        s_t = 1 + excess * rho ** np.maximum(elapsed - 2.0, 0)
+        elapsed = model["row"] - row  # periods since the start, which go on in a forecast
+        free = pm.math.stack([pm.math.eq(elapsed, 0), pm.math.eq(elapsed, 1), elapsed >= 2], axis=1)
+        s_t = 1 + (free * (scale - 1)).sum(axis=1) * rho ** pm.math.maximum(elapsed - 2, 0)
         Sigma = bv.InverseWishart(
             "Sigma",
             df=n + 2,
@@ -54,9 +53,10 @@ def build(var, start, tightness=0.2, decay=1.0, *, own_lag=1.0, const_var=1e7):
             dims=("regressor", "equation"),
             default_transform=whitening.B_given_Sigma,
         )
-        errors = (model["Y"] - model["X"] @ B) / s_t[:, None]
-        density = pm.logp(pm.MvNormal.dist(np.zeros(n), cov=Sigma), errors)
-        pm.Potential("likelihood", density - n * pm.math.log(s_t))
+        bv.add_likelihood(B, Sigma, volatility=s_t)
+        pm.Deterministic(
+            "error_sd", s_t[:, None] * Sigma.diagonal() ** 0.5, dims=("time", "series")
+        )
     return model
 
 
@@ -73,5 +73,6 @@ if __name__ == "__main__":
     print(bv.validate(draws, library))
 
     bv.plot_hyperparameters(draws)
-    bv.plot_forecast(bv.forecast(draws, steps=24, random_seed=1), history=data[:"2022-12"])
+    paths = bv.forecast(draws, steps=24, model=model, random_seed=1)
+    bv.plot_forecast(paths, history=data[:"2022-12"])
     plt.show()

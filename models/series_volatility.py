@@ -22,9 +22,7 @@ import pmbvar as bv
 def build(var, s=None, tightness=0.2, cross=0.1):
     """Return the model of bv.StochasticVolatility(bv.RecursiveMinnesota(...), tails="normal")."""
     X, Y = var.plain()
-    (T, k), n, p = X.shape, Y.shape[1], var.lags
-    if len(var.data) > T + p:
-        raise ValueError("Here h moves from one row to the next, so no date may be excluded.")
+    k, n, p = X.shape[1], Y.shape[1], var.lags
     s = var.by_series(
         1.48 * (var.data.diff() - var.data.diff().median()).abs().median() if s is None else s
     )
@@ -36,15 +34,9 @@ def build(var, s=None, tightness=0.2, cross=0.1):
         mu = pm.Normal("mu", 0, 2, dims="equation")
         phi = 2 * pm.Beta("half", 200, 1.5, dims="equation") - 1
         step = pm.HalfNormal("step", 0.3, dims="equation")
-        # h - mu sums its first value and the later news, each times a power of phi.
-        age = np.subtract.outer(np.arange(T), np.arange(T))
-        first = pm.Normal("first", mu, step / pt.sqrt(1 - phi**2), dims="equation")
-        news = pm.Normal("news", shape=(n, T - 1)) * step[:, None]
-        news = pt.concatenate([(first - mu)[:, None], news], axis=1)
-        powers = pt.exp(pt.log(phi)[:, None] * np.arange(T))[:, np.abs(age)] * (age >= 0)
-        h = (mu[:, None] + (powers * news[:, None]).sum(axis=-1)).T + 2 * np.log(s)
+        h = bv.AR1("h", phi, step, mean=mu, dims="equation", noise_sd=2**0.5) + 2 * np.log(s)
 
-        rows = []
+        rows, now = [], model["Y"] - model["X"] @ walk
         for i in range(n):
             shrink = np.where(np.arange(n) == i, tightness, cross) / s
             lags = np.concatenate([shrink / lag for lag in range(1, p + 1)])
@@ -54,7 +46,8 @@ def build(var, s=None, tightness=0.2, cross=0.1):
             table = bv.Regression(changes[:, [i]], A)
             white = bv.Whitening.from_data(table, rows=(np.diag(s[i] / sd), np.zeros((k + i, 1))))
             beta = pm.Normal(f"beta_{i}", 0, sd[:, None], default_transform=white.B)[:, 0]
-            pm.Normal(f"change_{i}", A @ beta, pt.exp(h[:, i] / 2), observed=changes[:, i])
+            mean = model["X"][:, i] + pt.concatenate([model["X"], now[:, :i]], axis=1) @ beta
+            pm.Normal(f"y_{i}", mean, pt.exp(h[:, i] / 2), observed=model["Y"][:, i])
             rows.append(pt.concatenate([beta, pt.zeros(n - i)]))
         rows = pt.stack(rows)
         J = pt.linalg.solve_triangular(np.eye(n) - rows[:, k:], np.eye(n), lower=True)
@@ -67,7 +60,8 @@ def build(var, s=None, tightness=0.2, cross=0.1):
 if __name__ == "__main__":
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "rate"]]["1978":"1992"], lags=1)
     s = np.array([0.7, 0.6])
-    draws = bv.sample(build(var, s), target_accept=0.99, random_seed=1)
+    model = build(var, s)
+    draws = bv.sample(model, target_accept=0.99, random_seed=1)
     print(az.summary(draws, var_names=["mu", "step"]), bv.diagnose(draws), sep="\n")
 
     prior = bv.StochasticVolatility(bv.RecursiveMinnesota(residual_variance=s**2), tails="normal")
@@ -77,4 +71,5 @@ if __name__ == "__main__":
     print("Each series' shocks first fall to half of their peak size in")
     print(sd.apply(lambda x: (x[x.idxmax() :] < x.max() / 2).idxmax()).to_string())
     bv.plot_volatility(draws)
+    bv.plot_forecast(bv.forecast(draws, steps=8, model=model, random_seed=1), history=var)
     plt.show()

@@ -26,23 +26,13 @@ def build(var, prior=None, mean=None, sd=None):
     prior, centred = prior or bv.Minnesota(), bv.VAR(var.data - mean, var.lags, constant=False)
     if not isinstance(prior, bv.Minnesota):  # the rows of A are taken to be independent below
         raise TypeError(f"prior must be bv.Minnesota(...), not {prior!r}.")
-    given, whitening = prior.resolve(centred), bv.Whitening(prior.posterior(centred))
+    given = prior.resolve(centred)
     with bv.base_model(var) as model:
         mu = pm.Normal("mu", mean, sd, dims="series")
-        Sigma = bv.InverseWishart(
-            "Sigma",
-            given["df"].item(),
-            given["scale"].values,
-            dims=("equation", "equation_bis"),
-            default_transform=whitening.Sigma,
-        )
-        A = pm.MatrixNormal(
-            "A",
-            given["location"].values,
-            rowchol=np.diag(np.diag(given["precision"]) ** -0.5),
-            colcov=Sigma,
-            default_transform=whitening.B,
-        )
+        df, scale = given["df"].item(), given["scale"].values
+        Sigma = bv.InverseWishart("Sigma", df, scale, dims=("equation", "equation_bis"))
+        rows = np.diag(np.diag(given["precision"]) ** -0.5)
+        A = pm.MatrixNormal("A", given["location"].values, rowchol=rows, colcov=Sigma)
         constant = mu - pm.math.concatenate([mu] * var.lags) @ A
         B = pm.math.concatenate([A, constant[None]])
         bv.add_likelihood(pm.Deterministic("B", B, dims=("regressor", "equation")), Sigma)

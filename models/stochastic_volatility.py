@@ -18,35 +18,19 @@ import pmbvar as bv
 
 def build(var, prior=None, step_scale=0.2):
     """Return the model, with a half-normal prior on the step. `prior` is by default Minnesota."""
-    # A random walk less its mean is exactly a sum of cosines with independent normal weights.
-    T = len(var.time)
-    frequency = np.pi * np.arange(1, T) / T
-    waves = np.sqrt(2 / T) * np.cos(np.outer(np.arange(T) + 0.5, frequency))
-    sd = 1 / (2 * np.sin(frequency / 2))
-    # NUTS moves in the weights that the data pin down, and in the others divided by the step.
-    pinned = 1 - 1 / (1 + 2 * len(var.series) * (step_scale * sd) ** 2)
-
     with bv.base_model(var) as model:
         B, Sigma = (prior or bv.Minnesota()).add_parameters(var)
         step = pm.HalfNormal("step", step_scale)
-        weights = pm.Normal("z", 0, step**pinned) * step ** (1 - pinned) * sd
-        h = pm.Deterministic("h", waves @ weights, dims="time")
+        walk = bv.RandomWalk("walk", step, noise_sd=(2 * len(var.series)) ** -0.5)
+        h = pm.Deterministic("h", walk - walk.mean(), dims="time")
         bv.add_likelihood(B, Sigma, volatility=pm.math.exp(h))
     return model
 
 
-def errors(parameters, steps, rng):
-    """Draw future errors, (chain, draw, steps, n), letting volatility drift on from its end."""
-    factor = np.linalg.cholesky(parameters["Sigma"].values)
-    chains, draws, n, _ = factor.shape
-    moves = parameters["step"].values[..., None] * rng.standard_normal((chains, draws, steps))
-    h = parameters["h"].values[..., -1:] + moves.cumsum(axis=-1)
-    return np.exp(h)[..., None] * (rng.standard_normal((chains, draws, steps, n)) @ factor.mT)
-
-
 if __name__ == "__main__":
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
-    draws = bv.sample(build(var), target_accept=0.9, random_seed=1)
+    model = build(var)
+    draws = bv.sample(model, target_accept=0.9, random_seed=1)
     print(az.summary(draws, var_names="step"))
     print(bv.diagnose(draws))
 
@@ -57,5 +41,5 @@ if __name__ == "__main__":
     ax.plot(var.time.to_timestamp(), scale["median"])
     ax.set_title("Size of the shocks, relative to a typical quarter")
 
-    bv.plot_forecast(bv.forecast(draws, steps=8, shocks=errors, random_seed=1), history=var)
+    bv.plot_forecast(bv.forecast(draws, steps=8, model=model, random_seed=1), history=var)
     plt.show()

@@ -10,7 +10,6 @@ bv.StudentT is the same model with a faster sampler, against which this script c
 
 import arviz as az
 import matplotlib.pyplot as plt
-import numpy as np
 import pymc as pm
 
 import pmbvar as bv
@@ -27,22 +26,14 @@ def build(var, prior=None, excess_mean=20.0, excess_sd=14.0):
     return model
 
 
-def errors(parameters, steps, rng):
-    """Draw future errors, (chain, draw, steps, n), from the model's own distribution."""
-    factor = np.linalg.cholesky(parameters["Sigma"].values)
-    nu = parameters["nu"].values[..., None, None]
-    chains, draws, n, _ = factor.shape
-    normal = rng.standard_normal((chains, draws, steps, n)) @ factor.mT
-    return normal * np.sqrt((nu - 2) / rng.chisquare(nu, (chains, draws, steps, 1)))
-
-
 if __name__ == "__main__":
     var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
-    draws = bv.sample(build(var), random_seed=1)
+    model = build(var)
+    draws = bv.sample(model, random_seed=1)
     print(az.summary(draws, var_names="nu"))
     print(bv.diagnose(draws))
     print(bv.validate(draws, bv.StudentT(bv.Minnesota()).posterior(var)))
 
     print(f"Probability that nu is below 10: {(draws.posterior['nu'] < 10).mean().item():.0%}")
-    bv.plot_forecast(bv.forecast(draws, steps=8, shocks=errors, random_seed=1), history=var)
+    bv.plot_forecast(bv.forecast(draws, steps=8, model=model, random_seed=1), history=var)
     plt.show()

@@ -26,13 +26,9 @@ def build(var):
     if k + 2 * power + 2 * n >= T:
         raise ValueError(f"{T} observations are too few for a posterior. Use fewer lags or series.")
 
-    # Whitening sets the coordinates in which NUTS moves, and keeps Sigma positive definite.
-    whitening = bv.Whitening.from_data(var)
     with bv.base_model(var) as model:
-        Sigma = pm.Flat(
-            "Sigma", dims=("equation", "equation_bis"), default_transform=whitening.Sigma
-        )
-        B = pm.Flat("B", dims=("regressor", "equation"), default_transform=whitening.B)
+        Sigma = pm.Flat("Sigma", dims=("equation", "equation_bis"))  # bv.sample keeps it definite
+        B = pm.Flat("B", dims=("regressor", "equation"))
         log_det = 2 * pt.log(pt.diag(pt.linalg.cholesky(Sigma))).sum()
         pm.Potential("jacobian", power * log_det)
         pm.MvNormal("y", model["X"] @ B, cov=Sigma, observed=model["Y"], dims=("time", "series"))

@@ -26,13 +26,9 @@ def build(var, diffuse="flat"):
     # The limit of a normal prior on B keeps that prior's factor |Sigma|^(-k / 2).
     power = {"flat": -(n + 1) / 2, "limit": -(n + 1 + k) / 2}[diffuse]
 
-    # Whitening sets the coordinates in which NUTS moves, and keeps Sigma positive definite.
-    whitening = bv.Whitening.from_data(var)
     with bv.base_model(var) as model:
-        Sigma = pm.Flat(
-            "Sigma", dims=("equation", "equation_bis"), default_transform=whitening.Sigma
-        )
-        B = pm.Flat("B", dims=("regressor", "equation"), default_transform=whitening.B)
+        Sigma = pm.Flat("Sigma", dims=("equation", "equation_bis"))  # bv.sample keeps it definite
+        B = pm.Flat("B", dims=("regressor", "equation"))
         log_det = 2 * pt.log(pt.diag(pt.linalg.cholesky(Sigma))).sum()
         pm.Potential("jeffreys", power * log_det)
         pm.MvNormal("y", model["X"] @ B, cov=Sigma, observed=model["Y"], dims=("time", "series"))

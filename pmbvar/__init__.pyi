@@ -7,6 +7,7 @@ from .analysis.forecasting.forecasts import forecast as forecast
 from .analysis.forms import companion_form as companion_form
 from .analysis.forms import recursive_form as recursive_form
 from .analysis.forms import unconditional_mean as unconditional_mean
+from .analysis.freezing import at as at
 from .analysis.nowcasting.imputation import imputed as imputed
 from .analysis.nowcasting.news import news as news
 from .analysis.reporting.aggregates import aggregate as aggregate
@@ -18,6 +19,7 @@ from .analysis.responses.history import structural_shocks as structural_shocks
 from .analysis.responses.impulses import fevd as fevd
 from .analysis.responses.impulses import irf as irf
 from .analysis.responses.multipliers import multipliers as multipliers
+from .analysis.responses.nonlinear import nonlinear_irf as nonlinear_irf
 from .analysis.responses.structural_form import structural_equation as structural_equation
 from .analysis.stability import stable_only as stable_only
 from .core.diagnostics import diagnose as diagnose
@@ -29,6 +31,8 @@ from .data.models.vecm import VECM as VECM
 from .data.storage import load as load
 from .data.storage import save as save
 from .data.tables.mixing import join_frequencies as join_frequencies
+from .dynamics.base import Dynamics as Dynamics
+from .dynamics.next_row import NextRow as NextRow
 from .evaluation.backtest import backtest as backtest
 from .evaluation.lags import compare_lags as compare_lags
 from .exact.niw import NIWPosterior as NIWPosterior
@@ -51,6 +55,9 @@ from .laws.hyperprior import InverseGamma as InverseGamma
 from .mcmc.building.distributions import InverseWishart as InverseWishart
 from .mcmc.building.parts import add_likelihood as add_likelihood
 from .mcmc.building.parts import base_model as base_model
+from .mcmc.building.paths import AR1 as AR1
+from .mcmc.building.paths import RandomWalk as RandomWalk
+from .mcmc.marginal_likelihood import log_marginal_likelihood as log_marginal_likelihood
 from .mcmc.sampling import sample as sample
 from .mcmc.whitening.constants import Whitening as Whitening
 from .plots.agreement import plot_validation as plot_validation

@@ -87,6 +87,7 @@ def unconditional_mean(draws: compat.Draws, *, group: str | None = None) -> xr.D
     ('chain', 'draw', 'series')
     """
     fitted = Fitted.read(draws, group, "unconditional_mean")
+    fitted.require("mean")
     var, B = fitted.var, fitted.B
     if var.trend or var.exog is not None:
         raise ValueError("With a trend or exog the mean changes over time. Use forecast instead.")

@@ -16,6 +16,8 @@ from pmbvar.core.runtime import compat, notices
 
 MINIMUM_ESS = 400
 R_HAT = 1.01
+# The attribute of chains that says whether `vetted` could judge them, and found nothing amiss.
+CONVERGED = "converged"
 _FEWEST_DRAWS = 50
 _MEASURES = ["r_hat", "ess_bulk", "ess_tail"]
 # ArviZ takes some milliseconds an element, so it is shown those with the most autocorrelation.
@@ -23,8 +25,8 @@ _ELEMENTS, _ELEMENTS_WHILE_SAMPLING = 2000, 40
 # Trees cut short waste time but leave the draws valid, so a few of them pass.
 _DEEP_SHARE = 0.05
 _WHITEN = (
-    "In levels the regressors are nearly collinear: give B and Sigma the transforms of Whitening, "
-    "as the templates do."
+    "In levels the regressors are nearly collinear: use pmbvar's sample on a base_model, which "
+    "whitens B and Sigma, or give them the transforms of Whitening."
 )
 
 
@@ -121,8 +123,10 @@ def vetted(
     The limits are looser than those of `diagnose`, so that a short trial run stays quiet.
     """
     groups = compat.groups_of(draws)
-    for problem in _nuts_problems(groups.get("sample_stats", xr.Dataset())):
+    problems = list(_nuts_problems(groups.get("sample_stats", xr.Dataset())))
+    for problem in problems:
         notices.warn(problem)
+    draws.posterior.attrs[CONVERGED] = 0
     posterior = _posterior(groups, var_names)
     count, length = posterior.sizes["chain"], posterior.sizes["draw"]
     if length < _FEWEST_DRAWS:
@@ -139,6 +143,8 @@ def vetted(
             f"The {chains} mix slowly (R-hat up to {r_hat:.3f}, effective sample size down to "
             f"{ess:.0f}), so the draws may not represent the posterior. {remedy}"
         )
+    elif not problems:
+        draws.posterior.attrs[CONVERGED] = 1
     draws.posterior.attrs.update(max_r_hat=float(r_hat), min_ess_bulk=float(ess))
     return draws
 

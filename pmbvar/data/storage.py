@@ -36,7 +36,7 @@ def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    draws : the result of a sampler or of `identify`, or a posterior's mean or mode
+    draws : the result of any PyMC model's sampler or of `identify`, or a posterior's mean or mode
     path : str or Path
 
     Examples
@@ -48,7 +48,8 @@ def save(draws: compat.Draws, path: str | os.PathLike[str]) -> None:
     True
     """
     groups = compat.groups_of(container.as_draws(draws))
-    restore(groups)
+    if "specification" in groups.get("constant_data", xr.Dataset()).coords:
+        restore(groups)  # draws that carry a VAR must still match it
     target = Path(path).expanduser().resolve()
     if target.is_dir() or not target.parent.is_dir():
         problem = f"{path} is a folder" if target.is_dir() else f"{target.parent} does not exist"

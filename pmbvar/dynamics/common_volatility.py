@@ -6,11 +6,11 @@ import numpy as np
 
 from pmbvar.core.checks import Array
 from pmbvar.data.dates import calendar
-from pmbvar.dynamics.normal import Errors
-from pmbvar.dynamics.student_t import StudentTErrors
+from pmbvar.dynamics.linear import LinearDynamics
+from pmbvar.dynamics.student_t import StudentTDynamics
 
 
-class CommonVolatilityErrors(Errors):
+class CommonVolatilityDynamics(LinearDynamics):
     """Normal errors with covariance exp(h_t) Sigma, where h is an autoregression."""
 
     @cached_property
@@ -23,13 +23,15 @@ class CommonVolatilityErrors(Errors):
             )
         return h
 
-    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
-        persistence = self.fitted.array("volatility_persistence", ())
-        step, h = self.fitted.array("volatility_step", ()), self._log_variance[:, -1]
-        path = np.empty((len(h), steps))
-        for t in range(steps):
-            path[:, t] = h = persistence * h + step * rng.standard_normal(len(h))
-        return np.exp(path / 2)[..., None]
+    def volatility(self, row: int) -> Array:
+        return self._log_variance[:, row - self.var.lags]
+
+    def moved(self, volatility: Array, rng: np.random.Generator) -> Array:
+        persistence, step = (self.parameter(f"volatility_{x}") for x in ("persistence", "step"))
+        return persistence * volatility + step * rng.standard_normal(len(volatility))
+
+    def sd(self, volatility: Array) -> Array:
+        return np.exp(volatility / 2)[:, None]
 
     def past(self) -> Array:
         return super().past() * np.exp(self._log_variance / 2)[..., None]
@@ -39,5 +41,5 @@ class CommonVolatilityErrors(Errors):
         return np.exp(self._log_variance[:, used, None] / 2)
 
 
-class CommonVolatilityStudentTErrors(StudentTErrors, CommonVolatilityErrors):
+class CommonVolatilityStudentTDynamics(StudentTDynamics, CommonVolatilityDynamics):
     """Student-t errors with covariance exp(h_t) Sigma."""

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.dynamics.normal import Errors
+from pmbvar.dynamics.linear import LinearDynamics
 from pmbvar.laws import pandemic
 
 
-class PandemicErrors(Errors):
+class PandemicDynamics(LinearDynamics):
     """s_t is one before the start, free for three periods, and then decays back to one."""
 
     _marker = pandemic.START
@@ -36,8 +36,15 @@ class PandemicErrors(Errors):
         start = int(self.fitted.groups["constant_data"][self._marker].item())
         return pandemic.scales(self._theta, rows - start)[..., None]
 
-    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
-        return self._at(len(self.fitted.var.index) + np.arange(steps))
+    def volatility(self, row: int) -> int:
+        """The scales follow from the row alone."""
+        return row
+
+    def moved(self, volatility: int, rng: np.random.Generator) -> int:
+        return volatility + 1
+
+    def sd(self, volatility: int) -> Array:
+        return self._at(np.array([volatility]))[:, 0]
 
     def past(self) -> Array:
         var = self.fitted.var
@@ -48,13 +55,13 @@ class PandemicErrors(Errors):
         return self._at(var.index.get_indexer(var.time))
 
 
-class FixedPandemicErrors(PandemicErrors):
+class FixedPandemicDynamics(PandemicDynamics):
     """At given scales the VAR states the past ones as its volatility, which leaves the future."""
 
     _marker = pandemic.FIXED_START
 
     def past(self) -> Array:
-        return Errors.past(self)
+        return LinearDynamics.past(self)
 
     def realised(self, rng: np.random.Generator) -> None:
         return None

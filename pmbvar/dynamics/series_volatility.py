@@ -7,12 +7,12 @@ import numpy as np
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.linalg import solve_lower
 from pmbvar.data.fitted import cholesky
-from pmbvar.dynamics.normal import Errors
+from pmbvar.dynamics.linear import LinearDynamics
 
 _EACH = ("equation",)
 
 
-class SeriesVolatilityErrors(Errors):
+class SeriesVolatilityDynamics(LinearDynamics):
     """Each log variance goes on as its own autoregression."""
 
     any_reference = True
@@ -33,14 +33,26 @@ class SeriesVolatilityErrors(Errors):
     def nu(self) -> Array | None:
         return self.fitted.array("nu", _EACH)[:, None] if "nu" in self.fitted.parameters else None
 
-    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
+    def volatility(self, row: int) -> Array:
+        return self._log_variance[:, row - self.var.lags]
+
+    def _after(self, h: Array, noise: Array) -> Array:
         mean, persistence, step = (
-            self.fitted.array(f"volatility_{name}", _EACH)
-            for name in ("mean", "persistence", "step")
+            self.parameter(f"volatility_{name}") for name in ("mean", "persistence", "step")
         )
-        paths, h = rng.standard_normal((len(mean), steps, mean.shape[1])), self._log_variance[:, -1]
+        return mean + persistence * (h - mean) + step * noise
+
+    def moved(self, volatility: Array, rng: np.random.Generator) -> Array:
+        return self._after(volatility, rng.standard_normal(volatility.shape))
+
+    def sd(self, volatility: Array) -> Array:
+        return np.exp((volatility - self._typical[:, 0]) / 2)
+
+    def future_sd(self, steps: int, rng: np.random.Generator) -> Array:
+        h = self._log_variance[:, -1]
+        paths = rng.standard_normal((len(h), steps, h.shape[1]))
         for t in range(steps):
-            paths[:, t] = h = mean + persistence * (h - mean) + step * paths[:, t]
+            paths[:, t] = h = self._after(h, paths[:, t])
         return np.exp((paths - self._typical) / 2)
 
     def past(self) -> Array:

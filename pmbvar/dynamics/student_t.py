@@ -5,10 +5,10 @@ import numpy as np
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.linalg import solve_lower
 from pmbvar.data.fitted import cholesky
-from pmbvar.dynamics.normal import Errors
+from pmbvar.dynamics.linear import LinearDynamics
 
 
-class StudentTErrors(Errors):
+class StudentTDynamics(LinearDynamics):
     """Normal errors times the root of a weight w_t ~ IG(nu/2, (nu - 2)/2), whose mean is one."""
 
     @property

@@ -15,10 +15,10 @@ from pmbvar.core.runtime import memory, notices, progress
 from pmbvar.data import container
 from pmbvar.data.dates import calendar
 from pmbvar.data.models.var import Autoregression, require_autoregression
-from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
+from pmbvar.evaluation.benchmarks import RANDOM_WALK
+from pmbvar.evaluation.candidates import Sampling, named
 from pmbvar.evaluation.origins import Origin, Outcome, run_all
 from pmbvar.evaluation.unpublished import as_published, checked_delays
-from pmbvar.priors.base import Prior, require_prior
 
 
 def backtest(
@@ -31,6 +31,7 @@ def backtest(
     every: int = 1,
     draws: int = 2000,
     tune: int | None = None,
+    target_accept: float = 0.9,
     prob: float | Sequence[float] = (0.68, 0.9),
     stable: bool = False,
     drift: bool = False,
@@ -57,7 +58,10 @@ def backtest(
     Parameters
     ----------
     var : VAR
-    prior : a prior, a list of priors, or a dict of them by name
+    prior : a model, a list of models, or a dict of them by name
+        A model is a prior, or a function ``build(var)`` that returns a PyMC model, as a template's
+        does. That is sampled by NUTS and scored by its own density. A pair such as
+        ``(Minnesota(), MyDynamics)`` forecasts by that subclass of `Dynamics`.
     start : date, optional
         The first origin, which is the last date of the first fit. By default half way.
     steps : int
@@ -71,6 +75,8 @@ def backtest(
         For each model and origin.
     tune : int, optional
         Steps that each of the two Markov chains discards first, by default the sampler's own.
+    target_accept : float
+        For NUTS. Raise it towards 1 if a model that is built has divergences.
     prob : float or list of float
         The probability inside each band.
     stable : bool
@@ -94,7 +100,8 @@ def backtest(
         By (model, horizon, series): `rmse` of the mean forecast, `crps`, `log_score` (higher is
         better), and `coverage` for each `prob`, over the `count` outcomes that are known. By
         origin too: `mean`, `median`, `lower`, `upper`, `pit`, `crps_by_origin`,
-        `log_score_by_origin` and `actual`.
+        `log_score_by_origin` and `actual`. By (model, origin), `converged` is False where the
+        chains had divergences, disagreed, or were too short to tell.
 
     Examples
     --------
@@ -103,15 +110,15 @@ def backtest(
     >>> result["model"].values.tolist(), result["rmse"].dims
     (['mine', 'random walk', 'AR'], ('model', 'horizon', 'series'))
     """
-    var, priors = require_autoregression(var, "backtest"), _named(prior)
+    var, priors = require_autoregression(var, "backtest"), named(prior)
     steps, probs = checks.integer("steps", steps, 1), probabilities(prob)
-    settings = (
+    sampling = Sampling(
         checks.integer("draws", draws, 10),
-        probs,
-        checks.flag("stable", stable),
-        checks.flag("drift", drift),
         None if tune is None else checks.integer("tune", tune, 0),
+        checks.flag("stable", stable),
+        checks.probability("target_accept", target_accept),
     )
+    settings = sampling, probs, checks.flag("drift", drift)
     if var.exog is not None and not checks.flag("known_exog", known_exog):
         raise ValueError(
             f"The forecasts need later values of {checks.listing(var.exog.columns)}. If those "
@@ -146,7 +153,7 @@ def backtest(
         terms = var.terms(row + 1, row + 1 + steps, None if exog is None else exog[ahead])
         _require_estimable(past, terms[ahead < end])
         seed = np.random.SeedSequence(entropy, spawn_key=(row,))
-        held = {k: x.as_of(past, var) if isinstance(x, Prior) else x for k, x in priors.items()}
+        held = {k: x.as_of(past, var) for k, x in priors.items()}
         origins.append(Origin(past, terms, actual, wanted, lead, held, *settings, seed))
     with progress.bar("Backtest", len(origins), progressbar) as advance:
         outcomes = run_all(origins, executor, advance)
@@ -165,22 +172,6 @@ def backtest(
     for score in ("rmse", "crps", "log_score", "coverage", "pit"):
         captions.attach(result, captions.of_changes(var), score)
     return result
-
-
-def _named(prior: Any) -> dict[str, Any]:
-    if isinstance(prior, Mapping):
-        names, priors = list(map(str, prior)), list(prior.values())
-    else:
-        priors = list(prior) if isinstance(prior, list | tuple) else [prior]
-        names = [type(one).__name__ for one in priors]
-        names = list(map(repr, priors)) if checks.repeated(names) else names
-    for one in priors or [prior]:
-        require_prior(one)
-    if twice := checks.repeated([*names, RANDOM_WALK, AUTOREGRESSION]):
-        raise ValueError(
-            f"Two models are called {checks.listing(twice)}. Pass a dict with other names."
-        )
-    return dict(zip(names, priors, strict=True))
 
 
 def _origin_rows(
@@ -226,14 +217,17 @@ def _require_estimable(past: Autoregression, terms: Array) -> None:
 
 def _repeat_warnings(origins: list[Origin], outcomes: list[Outcome]) -> None:
     """Give one warning for each model that raised any, wherever it ran."""
-    raised: dict[str, dict[str, str]] = {}
+    raised: dict[str, dict[str, list[str]]] = {}
     for origin, outcome in zip(origins, outcomes, strict=True):
         for model, message in outcome.warnings:
-            raised.setdefault(model, {}).setdefault(origin.label, message)
-    for model, messages in raised.items():
-        first, message = next(iter(messages.items()))
+            raised.setdefault(model, {}).setdefault(origin.label, []).append(message)
+    for model, by_origin in raised.items():
+        first, messages = next(iter(by_origin.items()))
+        failed = [x.label for x, o in zip(origins, outcomes, strict=True) if not o.converged[model]]
+        chains = f" Its chains cannot be taken as converged at {checks.listing(failed)}."
         notices.warn(
-            f"{model} warned at {len(messages)} of {len(origins)} origins. At {first}: {message}",
+            f"{model} warned at {len(by_origin)} of {len(origins)} origins. At {first}: "
+            f"{' '.join(dict.fromkeys(messages))}{chains * bool(failed)}"
         )
 
 
@@ -258,4 +252,6 @@ def _collect(
         "coverage": inside.where(seen.notnull()).mean("origin"),
         "count": seen.count("origin"),
     }
-    return xr.Dataset(averages | by_origin | {"actual": seen})
+    converged = np.array([[o.converged[model] for o in outcomes] for model in coords["model"]])
+    chains = container.labelled("converged", converged, {k: coords[k] for k in ("model", "origin")})
+    return xr.Dataset(averages | by_origin | {"actual": seen, "converged": chains})

@@ -14,7 +14,7 @@ from pmbvar.core.runtime import notices
 from pmbvar.data.fitted import Fitted, cholesky
 from pmbvar.data.models.var import VAR, Autoregression
 from pmbvar.data.tables import frames
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior, require_prior
 
@@ -103,7 +103,7 @@ def _log_predictive(posterior: Posterior, var: Autoregression, first: int) -> fl
     lags = var.lag_matrices(fitted.B)
     inputs = var.terms(first, len(var.index)) @ fitted.B[:, lags.shape[-1] :]
     gaps = later[seen] - run_forward(lags, var.values[first - var.lags : first], inputs)[:, seen]
-    estimated = errors_of(fitted).future(len(later), np.random.default_rng(0))
+    estimated = dynamics_of(fitted).future(len(later), np.random.default_rng(0))
     scales = scales[None, :, None] * (1 if estimated is None else estimated)
     densities: Array = log_density(lags, cholesky(fitted.Sigma), scales, gaps, seen)
     return float(logsumexp(densities) - np.log(len(densities)))

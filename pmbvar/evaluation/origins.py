@@ -3,28 +3,33 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pmbvar.core.checks import Array
+from pmbvar.core.diagnostics import CONVERGED
 from pmbvar.core.runtime import blas, notices
 from pmbvar.data.dates import calendar
-from pmbvar.data.fitted import Fitted, cholesky
+from pmbvar.data.fitted import cholesky
 from pmbvar.data.models.var import Autoregression
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.linear import LinearDynamics
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK, benchmark
+from pmbvar.evaluation.candidates import Candidate, Sampling
 from pmbvar.evaluation.predictive import Predictive
+from pmbvar.evaluation.simulated import simulated_scores
 from pmbvar.evaluation.unpublished import nowcast
-
-_CHAINS = 2
 
 
 class Outcome(NamedTuple):
-    """By model, its scores; and the warnings raised on the way, each with its model."""
+    """By model, its scores; and the warnings raised on the way, each with its model.
+
+    `converged` is False for a model whose chains failed their checks, or were too short for them.
+    """
 
     scores: dict[str, dict[str, Array]]
     warnings: list[tuple[str, str]]
+    converged: dict[str, bool]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +46,10 @@ class Origin:
     actual: Array
     wanted: Array
     lead: int
-    priors: Mapping[str, Any]
-    draws: int
+    models: Mapping[str, Candidate]
+    sampling: Sampling
     probs: Array
-    stable: bool
     drift: bool
-    tune: int | None
     seed: np.random.SeedSequence
 
     @property
@@ -56,41 +59,50 @@ class Origin:
     @blas.single_thread()
     def run(self) -> Outcome:
         """Fit, forecast and score every model."""
-        outcome = Outcome({}, [])
-        for name in [*self.priors, RANDOM_WALK, AUTOREGRESSION]:
+        outcome = Outcome({}, [], {})
+        for name in [*self.models, RANDOM_WALK, AUTOREGRESSION]:
             # Every model starts the same stream, so that adding one leaves the others alone.
             rng = np.random.default_rng(self.seed)
             try:
                 with notices.collected() as messages:
-                    forecast = self._forecast(name, rng).only(self.wanted)
-                    outcome.scores[name] = forecast.scores(self.actual, self.probs, rng)
+                    outcome.scores[name], outcome.converged[name] = self._scored(name, rng)
             except ValueError as error:
                 raise ValueError(f"{name} at the origin {self.label}: {error}") from error
             outcome.warnings.extend((name, message) for message in messages)
         return outcome
 
-    def _forecast(self, name: str, rng: np.random.Generator) -> Predictive:
-        var = self.var
-        if name not in self.priors:
-            return benchmark(name, var, len(self.terms), self.draws, self.drift, rng, self.lead)
-        draws = (
-            self.priors[name]
-            .posterior(var)
-            .sample(
-                -(-self.draws // _CHAINS),
-                chains=_CHAINS,
-                **({} if self.tune is None else {"tune": self.tune}),
-                stable=self.stable,
-                random_seed=rng,
-                progressbar=False,
+    def _scored(self, name: str, rng: np.random.Generator) -> tuple[dict[str, Array], bool]:
+        var, steps, converged = self.var, len(self.terms), True
+        if name not in self.models:
+            forecast = benchmark(name, var, steps, self.sampling.draws, self.drift, rng, self.lead)
+        else:
+            dynamics, draws = self.models[name].fit(var, self.sampling, rng)
+            converged = bool(draws.posterior.attrs.get(CONVERGED, True))
+            if not isinstance(dynamics, LinearDynamics):
+                if self.lead or var.aggregated:
+                    raise ValueError(
+                        "delays= and aggregated series need a linear model with the library's "
+                        "errors. Leave them out, or use add_likelihood(B, Sigma)."
+                    )
+                return simulated_scores(
+                    dynamics, self.terms, self.actual, self.probs, rng
+                ), converged
+            forecast = self._linear(dynamics, rng)
+        return forecast.only(self.wanted).scores(self.actual, self.probs, rng), converged
+
+    def _linear(self, dynamics: LinearDynamics, rng: np.random.Generator) -> Predictive:
+        fitted, var = dynamics.fitted, self.var
+        fitted.require("mean")
+        if not dynamics.known:
+            notices.warn(
+                "This model has a likelihood of its own, but it is scored as if its errors were "
+                "N(0, Sigma). Pass the function that builds the PyMC model, in place of a prior."
             )
-        )
-        fitted = Fitted.read(draws, None, "backtest")
         if self.lead or var.aggregated:
             return nowcast(fitted, self.terms, self.lead, rng)
         B, start = fitted.B, fitted.data(len(fitted.var.index) - var.lags)
         inputs = self.terms @ B[:, len(var.series) * var.lags :]
-        return Predictive.under(errors_of(fitted), cholesky(fitted.Sigma), start, inputs, rng)
+        return Predictive.under(dynamics, cholesky(fitted.Sigma), start, inputs, rng)
 
 
 def run_all(

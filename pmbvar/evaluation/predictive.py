@@ -10,12 +10,12 @@ from pmbvar.core.checks import Array
 from pmbvar.core.numerics.difference_equation import respond, run_forward
 from pmbvar.core.runtime import notices
 from pmbvar.core.runtime.chunks import for_chunks
-from pmbvar.dynamics.normal import Errors
+from pmbvar.dynamics.linear import LinearDynamics
 from pmbvar.evaluation.student_t import Tails
 
 # A density that rests on fewer effective draws than the first is refined, if it can be. With fewer
 # than the second it cannot be trusted.
-_ENOUGH, _FEWEST = 100, 3
+_ENOUGH, FEWEST = 100, 3
 
 
 class Predictive(NamedTuple):
@@ -31,7 +31,12 @@ class Predictive(NamedTuple):
 
     @classmethod
     def under(
-        cls, errors: Errors, factor: Array, start: Array, inputs: Array, rng: np.random.Generator
+        cls,
+        errors: LinearDynamics,
+        factor: Array,
+        start: Array,
+        inputs: Array,
+        rng: np.random.Generator,
     ) -> Self:
         """As `of`, with the coefficients and the scales of a model's draws."""
         lags, steps = errors.fitted.var.lag_matrices(errors.fitted.B), inputs.shape[1]
@@ -93,13 +98,7 @@ class Predictive(NamedTuple):
         The mean, the log score and the probability integral transform average over the mixture
         itself. The quantiles and the CRPS take one value from each of its normals.
         """
-        count, shape = len(self.mean), actual.shape
-        values = np.sort(self.mean + self.sd * rng.standard_normal(self.mean.shape), axis=0)
-        levels = band_levels(probs)
-        quantiles = mean_and_quantiles(values.reshape(count, -1), levels)[1].T.reshape(*shape, -1)
-        # E|x - y| - E|x - x'| / 2, with the second term over distinct pairs, from the ranks.
-        weights = (2 * np.arange(count) - count + 1) / (count * (count - 1))
-        crps = np.abs(values - actual).mean(axis=0) - np.tensordot(weights, values - values[0], 1)
+        count, values = len(self.mean), self.mean + self.sd * rng.standard_normal(self.mean.shape)
         with np.errstate(divide="ignore", invalid="ignore"):  # a point forecast has no density
             z = (np.nan_to_num(actual) - self.mean) / self.sd
             terms = -np.square(z) / 2 - np.log(self.sd)
@@ -110,18 +109,30 @@ class Predictive(NamedTuple):
             for h, i in np.argwhere(effective < min(_ENOUGH, count / 10)):
                 gap = actual[h, i] - self.mean[:, h, i]
                 density[h, i] = self.tails.log_density(gap, h, i, rng)
-        elif self.simulated and (effective < min(_FEWEST, count / 100)).any():
+        elif self.simulated and (effective < min(FEWEST, count / 100)).any():
             notices.warn(
                 "An outcome lies so far in the tail that its log score rests on a few simulated "
                 "volatilities, and is probably much too low. Compare models by crps."
             )
         unseen = actual * 0
-        return {
-            "mean": self.mean.mean(axis=0),
-            "median": quantiles[..., 0],
-            "lower": quantiles[..., 1 : 1 + len(probs)],
-            "upper": quantiles[..., 1 + len(probs) :],
+        return sample_scores(values, self.mean.mean(axis=0), actual, probs) | {
             "pit": ndtr(z).mean(axis=0) + unseen,
-            "crps_by_origin": crps,
             "log_score_by_origin": density + unseen,
         }
+
+
+def sample_scores(values: Array, mean: Array, actual: Array, probs: Array) -> dict[str, Array]:
+    """Return the summary and the CRPS of a forecast whose draws are `values` (draws, steps, n)."""
+    count, values = len(values), np.sort(values, axis=0)
+    quantiles = mean_and_quantiles(values.reshape(count, -1), band_levels(probs))[1]
+    quantiles = quantiles.T.reshape(*actual.shape, -1)
+    # E|x - y| - E|x - x'| / 2, with the second term over distinct pairs, from the ranks.
+    weights = (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    crps = np.abs(values - actual).mean(axis=0) - np.tensordot(weights, values - values[0], 1)
+    return {
+        "mean": mean,
+        "median": quantiles[..., 0],
+        "lower": quantiles[..., 1 : 1 + len(probs)],
+        "upper": quantiles[..., 1 + len(probs) :],
+        "crps_by_origin": crps,
+    }

@@ -14,7 +14,7 @@ from pmbvar.core.runtime.chunks import for_chunks
 from pmbvar.data.dates import calendar
 from pmbvar.data.fitted import Fitted, cholesky
 from pmbvar.data.models.var import Autoregression
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 from pmbvar.evaluation.predictive import Predictive
 
 
@@ -60,7 +60,7 @@ def nowcast(fitted: Fitted, terms: Array, lead: int, rng: np.random.Generator) -
     row before any that a result involves. From there its path is a linear function of normal
     shocks, which are conditioned on the values that were published since.
     """
-    var, B, errors = fitted.var, fitted.B, errors_of(fitted)
+    var, B, errors = fitted.var, fitted.B, dynamics_of(fitted)
     n, p, end, weights = len(var.series), var.lags, len(var.index), own_periods.weights(var)
     reach = max(map(len, weights)) - 1
     kept = max(p, reach)

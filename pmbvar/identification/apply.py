@@ -16,7 +16,7 @@ from pmbvar.core.numerics.linalg import gram
 from pmbvar.core.runtime import compat
 from pmbvar.data.container import SIGMA_DIMS
 from pmbvar.data.fitted import Fitted, cholesky
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
 
 # The attribute of draws that an identification has resampled.
@@ -101,7 +101,7 @@ def _unidentified(parameters: xr.Dataset) -> xr.Dataset:
 def _at(fitted: Fitted, date: Any) -> Fitted:
     """Return the draws with that date's covariance for Sigma."""
     scales, label = scales_at(fitted, date)
-    if not errors_of(fitted).any_reference:
+    if not dynamics_of(fitted).any_reference:
         raise ValueError(
             "Under this model a date changes the size of the shocks and not their shape. Identify "
             "without it, and pass date to irf."

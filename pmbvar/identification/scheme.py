@@ -13,7 +13,7 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.data.fitted import Fitted
 from pmbvar.data.models.var import Autoregression
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 
 
 class ReducedForm:
@@ -88,7 +88,7 @@ class ReducedForm:
 
         They include any volatility, stated or estimated. A Student-t's are drawn with `rng`.
         """
-        stated, found = self.var.volatility[None, :, None], errors_of(self._fitted).realised(rng)
+        stated, found = self.var.volatility[None, :, None], dynamics_of(self._fitted).realised(rng)
         return stated if found is None else stated * found
 
 

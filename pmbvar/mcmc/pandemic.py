@@ -20,7 +20,7 @@ def add_pandemic_likelihood(
     """Add the scales and their decay, and errors N(0, s_t^2 Sigma) from row `start` of the data."""
     model = parts.open_model("Pandemic.model")
     var = model.var
-    parts.add_data({pandemic.START: ((), np.array(start))})
+    parts.state_errors(pandemic.START, start)
     add_hyperparameters(laws, typical)
 
     rows = np.flatnonzero(np.isfinite(var.error_scales)) + var.lags

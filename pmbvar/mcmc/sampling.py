@@ -24,6 +24,7 @@ from pmbvar.mcmc.tape import recording
 from pmbvar.mcmc.tape.compiler import Compiled, compile_graph
 from pmbvar.mcmc.tape.flattening import FlatModel
 from pmbvar.mcmc.tape.stepwise import described
+from pmbvar.mcmc.whitening.automatic import Frame, frame_of, whitened
 
 _SAMPLE_DIMS = ("chain", "draw")
 _STATISTICS = 30  # about as many numbers as nutpie reports with each draw
@@ -56,7 +57,8 @@ def sample(
 
     It uses nutpie, with the short tuning that whitened models need. The model's own graph and
     gradient run on a routine that is compiled once for all models. Only a model with unusual
-    operations, such as a scan, is compiled by PyTensor.
+    operations, such as a scan, is compiled by PyTensor. In a `base_model`, it whitens Sigma and any
+    variables shaped like B that have no transform, which plain `pm.sample` does not.
 
     Parameters
     ----------
@@ -108,11 +110,12 @@ def sample(
         if progressbar is not False:
             print(message, file=sys.stderr, flush=True)
 
-    flat = FlatModel.of(model)
+    white = whitened(model)
+    flat = FlatModel.of(white)
     _require_memory(flat, settings)
     data = _labelled_data(model, flat)
     density, variables = (compile_graph(flat, x, announce) for x in (flat.density, flat.variables))
-    positions, stats, seconds = _checked_run(density, settings, announce)
+    positions, stats, seconds = _checked_run(density, frame_of(white, density), settings, announce)
 
     # The run is over, and nothing below may lose it.
     arrays = recording.transformed(flat, positions)
@@ -130,7 +133,7 @@ def sample(
         stats = _with_standard_names(stats)
     result = compat.container({"posterior": posterior, "sample_stats": stats} | data)
     with _or_warn("Convergence could not be checked", "Run diagnose(draws) before using them."):
-        remedy = "Raise tune and draws; in a VAR of your own, give B and Sigma a Whitening."
+        remedy = "Raise tune and draws. If that fails, tighten the priors or give a Whitening."
         free = [x.name for x in model.free_RVs]
         vetted(result, "NUTS chains", remedy, free if set(free) <= set(arrays) else None)
     return result
@@ -174,14 +177,17 @@ def _labelled_data(model: pm.Model, flat: FlatModel) -> dict[str, xr.Dataset]:
 
 
 def _checked_run(
-    density: Compiled, settings: dict[str, Any], announce: Callable[[str], None]
+    density: Compiled,
+    frame: Frame | None,
+    settings: dict[str, Any],
+    announce: Callable[[str], None],
 ) -> tuple[Array, xr.Dataset, float]:
     """Return the positions, statistics and seconds of a run on a density that is PyMC's own.
 
     Only the density is checked, since an error in the gradient slows NUTS without biasing it.
     """
     began = time.perf_counter()
-    positions, stats = _run(density, settings)
+    positions, stats = _run(density, frame, settings)
     seconds, right = time.perf_counter() - began, True
     with _or_warn("The compiled density could not be checked at the draws", _UNCHECKED):
         right = density.is_right(recording.spot_checks(positions), outputs=1)
@@ -198,16 +204,18 @@ def _checked_run(
         "again with PyTensor's own compilation. Please report this model as a bug."
     )
     slower = compile_graph(density.flat, density.graph, announce, tape=False)
-    return _checked_run(slower, settings, announce)
+    return _checked_run(slower, frame, settings, announce)
 
 
-def _run(density: Compiled, settings: dict[str, Any]) -> tuple[Array, xr.Dataset]:
+def _run(
+    density: Compiled, frame: Frame | None, settings: dict[str, Any]
+) -> tuple[Array, xr.Dataset]:
     """Run chains that start within 1 of the start, as PyMC's do, or nearer if they must."""
     flat = density.flat
     for centre, spread in ((flat.start, 1.0), (flat.example, 0.1), (flat.example, 1e-5)):
         try:
             with blas.single_thread():  # the matrices are small, and the chains have the cores
-                model = _nutpie_model(density, centre, spread)
+                model = _nutpie_model(density, frame, centre, spread)
                 trace = compat.groups_of(nutpie.sample(model, save_warmup=False, **settings))
             break
         except RuntimeError as error:
@@ -222,7 +230,7 @@ def _run(density: Compiled, settings: dict[str, Any]) -> tuple[Array, xr.Dataset
     positions = trace["posterior"]["position"].values
     if positions.shape[:2] != (settings["chains"], settings["draws"]) or np.isnan(positions).any():
         raise KeyboardInterrupt  # nutpie swallows it, and returns chains of unequal lengths
-    return positions, trace["sample_stats"]
+    return positions if frame is None else frame.position(positions), trace["sample_stats"]
 
 
 def _with_standard_names(stats: xr.Dataset) -> xr.Dataset:
@@ -231,15 +239,21 @@ def _with_standard_names(stats: xr.Dataset) -> xr.Dataset:
     return stats.assign({name: stats[own] for name, own in _STANDARD_NAMES.items()})
 
 
-def _nutpie_model(compiled: Compiled, start: Array, spread: float) -> Any:
+def _nutpie_model(compiled: Compiled, frame: Frame | None, start: Array, spread: float) -> Any:
     """Return a model of one vector, whose chains begin within `spread` of `start`."""
+    if frame is not None:
+        start = start.copy()
+        start[frame.entries] = 0
 
     def make_logp() -> Callable[[Array], tuple[float, Array]]:
         density = compiled.make()
 
         def logp_and_gradient(position: Array) -> tuple[float, Array]:
-            values = density(position)
-            return values[0], values[1:]
+            if frame is None:
+                values = density(position)
+                return values[0], values[1:]
+            values = density(frame.position(position))
+            return values[0], frame.gradient(values[1:])
 
         return logp_and_gradient
 

@@ -28,7 +28,7 @@ def add_scale_mixture_likelihood(
     """
     model = parts.open_model("add_scale_mixture_likelihood")
     var, used = model.var, np.isfinite(model.var.error_scales)
-    parts.add_data({errors.name: ((), np.ones(()))})
+    parts.state_errors(errors.name)
     nu = add_nu(errors.nu) if errors.student else None
     scale = pt.as_tensor(np.array(var.volatility))
     if errors.common_volatility:

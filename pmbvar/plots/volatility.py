@@ -13,7 +13,7 @@ from pmbvar.core import checks
 from pmbvar.core.runtime import compat
 from pmbvar.data.dates import calendar
 from pmbvar.data.fitted import Fitted, cholesky
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 from pmbvar.plots import style
 
 
@@ -82,7 +82,7 @@ def _error_sd(fitted: Fitted, j: int) -> xr.DataArray:
     var = fitted.var
     if "error_sd" in fitted.parameters:
         return fitted.parameters["error_sd"].sel(series=var.series[j], drop=True)
-    errors = errors_of(fitted)
+    errors = dynamics_of(fitted)
     if not errors.known:
         raise ValueError(
             "This model has a likelihood of its own, so its volatility is not known. Record it "

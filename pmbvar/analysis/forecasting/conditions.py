@@ -15,10 +15,10 @@ from pmbvar.core.numerics.difference_equation import propagate, respond
 from pmbvar.core.numerics.linalg import log_det, solve_lower
 from pmbvar.data.missing.gaps import Gaps
 from pmbvar.data.missing.smoother import Smoother
-from pmbvar.dynamics.normal import Errors
+from pmbvar.dynamics.linear import LinearDynamics
 
 
-def start_factors(errors: Errors, rng: np.random.Generator, reach: int = 0) -> Array:
+def start_factors(errors: LinearDynamics, rng: np.random.Generator, reach: int = 0) -> Array:
     """Return how the last rows load on standard normals, (draws, `depth`, n, normals).
 
     The normals are those behind the last p rows, or `reach` if that is more. This is those rows'

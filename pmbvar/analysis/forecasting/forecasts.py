@@ -15,10 +15,13 @@ from pmbvar.analysis.responses.impulses import Names
 from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.runtime import blas, compat, memory, notices
+from pmbvar.data import container
 from pmbvar.data.dates import calendar
 from pmbvar.data.fitted import Fitted
 from pmbvar.data.models.var import future_exog
-from pmbvar.dynamics.recorded import Errors, errors_of
+from pmbvar.dynamics.linear import LinearDynamics
+from pmbvar.dynamics.recorded import dynamics_under
+from pmbvar.dynamics.simulation import Simulation
 
 ErrorSampler: TypeAlias = Callable[[xr.Dataset, int, np.random.Generator], Any]
 
@@ -34,6 +37,7 @@ def forecast(
     driving: Names = None,
     random_seed: Seed = None,
     group: str | None = None,
+    model: Any = None,
 ) -> xr.DataArray:
     r"""Simulate the series forward from the end of the data, once for each draw.
 
@@ -44,9 +48,9 @@ def forecast(
     draws : the result of ``posterior.sample()``, ``sample(model)`` or ``pm.sample()``
     steps : int
     shocks : bool, "gaussian" or function
-        True draws u from N(0, Sigma). False sets it to zero, which leaves the uncertainty about
-        B alone. A model with a likelihood of your own needs its own errors: pass a function
-        ``(parameters, steps, rng)`` that returns u as (chain, draw, steps, n), or "gaussian".
+        True draws the model's errors. False sets them to their mean, which leaves the uncertainty
+        about the parameters alone. "gaussian" draws u from N(0, Sigma) whatever the model, and a
+        function ``(parameters, steps, rng)`` returns u itself, as (chain, draw, steps, n).
     exog : DataFrame or array, (steps, columns)
         Future values of the exogenous regressors, if the VAR has any.
     conditions : DataFrame, dict or array, optional
@@ -60,6 +64,9 @@ def forecast(
     random_seed : int or Generator, optional
     group : str, optional
         By default the posterior, or the prior if there is no posterior.
+    model : pm.Model, or a subclass of Dynamics, optional
+        Simulate from this model's own mean and errors, whatever they are. It is needed for a
+        likelihood of your own, and takes no conditions unless it is the ordinary one.
 
     Returns
     -------
@@ -91,45 +98,85 @@ def forecast(
     steps = checks.integer("steps", steps, 1)
     rng = checks.generator(random_seed)
     fitted = Fitted.read(draws, group, "forecast")
-    var, count, n = fitted.var, len(fitted.B), len(fitted.var.series)
-    request = f"{steps:,} steps of {n} series for {count:,} draws"
-    memory.require(count * steps * n, request, "fewer steps or draws")
+    var, n = fitted.var, len(fitted.var.series)
+    request = f"{steps:,} steps of {n} series for {fitted.count:,} draws"
+    memory.require(fitted.count * steps * n, request, "fewer steps or draws")
     dates = calendar.following(var.index, steps)
     terms = var.terms(len(var.index), len(var.index) + steps, future_exog(var, exog, dates))
-    errors = _own_errors(fitted, shocks, steps, rng) if callable(shocks) else None
-    stated = errors_of(fitted)
-    random = errors is None and _wants_shocks(stated, shocks)
-    goal = Goal.read(fitted, dates, conditions, driving)
-    if goal.fixed.any() and errors is not None:
-        raise ValueError("conditions need Gaussian errors. Leave out shocks, or the conditions.")
-    if fitted.is_point and (random or errors is not None):
+    if not callable(shocks):
+        shocks = _checked(shocks)
+    dynamics = dynamics_under(model, fitted)
+    if isinstance(dynamics, LinearDynamics):
+        goal = Goal.read(fitted, dates, conditions, driving)
+        paths, start = _linear_paths(dynamics, terms, goal, shocks, rng)
+    else:
+        _require_plain(shocks, conditions, driving)
+        seed = int(rng.integers(2**63)) if shocks else None
+        goal, start, paths = None, None, Simulation(dynamics).paths(len(var.index), terms, seed)
+        if fitted.facts.lags and fitted.has("B", container.B_DIMS):
+            warn_if_distorted(var.lag_matrices(fitted.B), paths)
+    if fitted.is_point and shocks:
         notices.warn(
             "This is one random path from one set of parameters, and not their forecast. Pass "
             "shocks=False for the path without shocks, or all the draws for bands."
         )
-    simulation = LinearPaths(stated, terms, goal, rng)
+    coords = {"time": dates.rename("time"), "series": list(var.series)}
+    result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_levels(var))
+    if goal is not None and goal.scenario is not None:
+        result = goal.scenario.measured(result)
+    result = marked(result, var)
+    return result if start is None else with_starting_rows(result, fitted, start)
+
+
+def _checked(shocks: object) -> bool | str:
+    if isinstance(checks.scalar(shocks), str):
+        return checks.choice(
+            "shocks, if it is not True, False or a function,", shocks, ["gaussian"]
+        )
+    return checks.flag("shocks", shocks)
+
+
+def _require_plain(shocks: object, conditions: Any, driving: Names) -> None:
+    """Refuse the arguments that only a linear model with normal errors can take."""
+    if not isinstance(shocks, bool):
+        raise ValueError("With model= the errors are the model's own. Pass shocks=True or False.")
+    if conditions is not None or driving is not None:
+        raise ValueError(
+            "conditions need a linear model whose errors are normal given their scales. Leave them "
+            "out, or condition the linear VAR of one date or regime, from at(draws, ...). If the "
+            "mean is X B, shocks='gaussian' in place of model= takes the errors to be normal."
+        )
+
+
+def _linear_paths(
+    dynamics: LinearDynamics,
+    terms: Array,
+    goal: Goal,
+    shocks: bool | str | ErrorSampler,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return the paths, and the rows that they start from."""
+    fitted, errors = dynamics.fitted, None
+    # Errors that a user draws may have any mean.
+    fitted.require("terms" if callable(shocks) and fitted.facts.lags else "mean")
+    if callable(shocks):
+        if goal.fixed.any():
+            raise ValueError(
+                "conditions need Gaussian errors. Leave out shocks, or the conditions."
+            )
+        errors = _own_errors(fitted, shocks, len(terms), rng)
+    elif not dynamics.known and (shocks is True or (not shocks and goal.fixed.any())):
+        notices.warn(
+            "This model has a likelihood of its own, but the forecast takes its errors to be "
+            "N(0, Sigma). Pass model= to simulate from the model itself."
+        )
+    simulation = LinearPaths(dynamics, terms, goal, rng)
     if errors is not None:
         paths = simulation.given(errors)
     else:
-        paths = simulation.drawn(random, scaled=not isinstance(shocks, str))
+        paths = simulation.drawn(bool(shocks), scaled=not isinstance(shocks, str))
     warn_if_distorted(simulation.lags, paths)
-    coords = {"time": dates.rename("time"), "series": list(var.series)}
-    result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_levels(var))
-    result = result if goal.scenario is None else goal.scenario.measured(result)
-    return with_starting_rows(marked(result, var), fitted, simulation.start)
-
-
-def _wants_shocks(stated: Errors, shocks: object) -> bool:
-    if isinstance(checks.scalar(shocks), str):
-        checks.choice("shocks, if it is not True, False or a function,", shocks, ["gaussian"])
-        return True
-    if checks.flag("shocks", shocks) and not stated.known:
-        notices.warn(
-            "This model has a likelihood of its own, but the forecast draws N(0, Sigma) errors. "
-            "Pass shocks=<function> to draw the model's errors, or shocks='gaussian' if they "
-            "are those.",
-        )
-    return bool(shocks)
+    return paths, simulation.start
 
 
 def _own_errors(fitted: Fitted, draw: ErrorSampler, steps: int, rng: np.random.Generator) -> Array:

@@ -17,7 +17,7 @@ from pmbvar.core.numerics.difference_equation import run_forward
 from pmbvar.core.numerics.linalg import transposed
 from pmbvar.core.runtime.chunks import for_random_chunks
 from pmbvar.data.fitted import Fitted, cholesky
-from pmbvar.dynamics.normal import Errors
+from pmbvar.dynamics.linear import LinearDynamics
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,9 @@ class LinearPaths:
     `start` holds the rows that the paths start from. Conditions move those that were imputed.
     """
 
-    def __init__(self, errors: Errors, terms: Array, goal: Goal, rng: np.random.Generator) -> None:
+    def __init__(
+        self, errors: LinearDynamics, terms: Array, goal: Goal, rng: np.random.Generator
+    ) -> None:
         self.errors, self.terms, self.goal, self.rng = errors, terms, goal, rng
         fitted, var = errors.fitted, errors.fitted.var
         self.B, self.lags, self.p = fitted.B, var.lag_matrices(fitted.B), var.lags

@@ -17,7 +17,7 @@ from pmbvar.data.fitted import Fitted
 from pmbvar.data.missing.gaps import Gaps
 from pmbvar.data.missing.smoother import Smoother
 from pmbvar.data.models.var import Autoregression, future_exog
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 
 # How many rows the vintages and the target may lie beyond the data of the draws.
 _FURTHEST = 120
@@ -84,6 +84,7 @@ def news(
     ['2019-11 ip', '2019-11 emp']
     """
     fitted, rng = Fitted.read(draws, None, "news"), checks.generator(random_seed)
+    fitted.require("mean")
     var = fitted.var
     if not isinstance(series, str):
         raise TypeError(f"series must name one series, such as {var.series[0]!r}, not {series!r}.")
@@ -191,7 +192,7 @@ def _exog(var: Autoregression, exog: Any, dates: pd.Index) -> pd.DataFrame | Non
 
 def _scales(fitted: Fitted, steps: int, rng: np.random.Generator) -> list[Array | None]:
     """Return each draw's scales at the dates in its likelihood and the `steps` after them."""
-    errors, count = errors_of(fitted), len(fitted.B)
+    errors, count = dynamics_of(fitted), len(fitted.B)
     if not errors.known:
         raise ValueError(
             "news needs errors that are normal given their scales, and this model has a likelihood "

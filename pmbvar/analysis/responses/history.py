@@ -7,25 +7,29 @@ import xarray as xr
 
 from pmbvar.analysis.explosive import warn_if_means_distorted
 from pmbvar.analysis.reporting import captions
-from pmbvar.analysis.responses.dated import cholesky_weights, is_recursive
+from pmbvar.analysis.responses.dated import DatedImpact, cholesky_weights, is_recursive
 from pmbvar.analysis.responses.impact import impact_of
 from pmbvar.analysis.responses.impulses import Names
 from pmbvar.analysis.responses.multipliers import exogenous_names
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.difference_equation import propagate
+from pmbvar.core.numerics.linalg import gram
 from pmbvar.core.runtime import compat, memory, notices
 from pmbvar.core.runtime.chunks import for_chunks
 from pmbvar.data.dates import calendar
 from pmbvar.data.fitted import Fitted
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.base import Dynamics
+from pmbvar.dynamics.linear import LinearDynamics
+from pmbvar.dynamics.recorded import dynamics_of, dynamics_under
+from pmbvar.dynamics.simulation import Simulation
 
 BASELINE, OTHERS, EXOGENOUS = "baseline", "other shocks", "exogenous"
 
 
 def warn_if_shocks_correlate(fitted: Fitted, impact: Array) -> None:
     """Warn if changing volatility makes the shocks of `impact` correlated at other dates."""
-    if errors_of(fitted).any_reference and not is_recursive(fitted, impact):
+    if dynamics_of(fitted).any_reference and not is_recursive(fitted, impact):
         notices.warn(
             "Each series has its own volatility, so these shocks are uncorrelated only at the "
             "covariance that identified them, and not at every date. Only Cholesky shocks in "
@@ -37,6 +41,7 @@ class _History:
     """Each draw's data, from p rows before the date `start`, and its equations there."""
 
     def __init__(self, fitted: Fitted, start: Any) -> None:
+        fitted.require_residuals()
         var, self.B = fitted.var, fitted.B
         index, self.p = var.index, var.lags
         first = self.p if start is None else int(calendar.rows(index, start, "start")[0])
@@ -47,7 +52,7 @@ class _History:
             )
         self.impact, self.names = impact_of(fitted)
         self.fitted, self.first = fitted, first
-        self.errors = errors_of(fitted)
+        self.errors = dynamics_of(fitted)
         warn_if_shocks_correlate(fitted, self.impact)
         self.partial = len(self.names) < len(var.series)
         self.time, self.lags = index[first:].rename("time"), var.lag_matrices(self.B)
@@ -86,7 +91,7 @@ class _History:
 
 
 def structural_shocks(
-    draws: compat.Draws, *, standardize: bool = False, group: str | None = None
+    draws: compat.Draws, *, standardize: bool = False, group: str | None = None, model: Any = None
 ) -> xr.DataArray:
     r"""Return the shocks at every date after the initial values.
 
@@ -105,6 +110,9 @@ def structural_shocks(
         Measure each shock in standard deviations of its own date instead. Dates that the VAR
         leaves out have none, and are dropped.
     group : str, optional
+    model : pm.Model, or a subclass of Dynamics, optional
+        Take the errors from this model's own mean, at the dates in its likelihood. The shocks are
+        those of `nonlinear_irf`.
 
     Returns
     -------
@@ -118,11 +126,14 @@ def structural_shocks(
     (2, 50, 201, 3)
     """
     fitted = Fitted.read(draws, group, "structural_shocks")
-    history, standardize = _History(fitted, None), checks.flag("standardize", standardize)
+    standardize, dynamics = checks.flag("standardize", standardize), dynamics_under(model, fitted)
+    if not isinstance(dynamics, LinearDynamics):
+        return _model_shocks(dynamics, standardize)
+    history = _History(fitted, None)
     if standardize and not history.errors.known:
         raise ValueError(
             "This model has a likelihood of its own, so its volatility at each date is not known. "
-            "Leave out standardize, and divide the shocks by your own scales."
+            "Leave out standardize, or pass model=."
         )
     shape = len(history.B), len(history.time), len(history.names)
     memory.require(int(np.prod(shape)), "The structural shocks", "fewer draws")
@@ -140,6 +151,27 @@ def structural_shocks(
             variances = variances @ cholesky_weights(fitted, history.impact)
         result, time = (result / np.sqrt(variances))[:, used], time[used]
     return fitted.labelled("shocks", result, {"time": time, "shock": history.names})
+
+
+def _model_shocks(dynamics: Dynamics, standardize: bool) -> xr.DataArray:
+    """Return each date's errors under a model's own mean, in terms of that date's impact."""
+    var, simulation, impact = dynamics.var, Simulation(dynamics), DatedImpact(dynamics)
+    shape = dynamics.count, len(var.time), len(impact.names)
+    memory.require(int(np.prod(shape)), "The structural shocks", "fewer draws")
+    result = np.empty(shape)
+    for t, position in enumerate(var.index.get_indexer(var.time)):
+        row, y = simulation.in_sample(position)
+        columns, errors = impact.at(row), (y - row.mean)[..., None]
+        if shape[-1] == len(var.series):
+            weights = np.linalg.inv(columns)
+        else:
+            weights = np.linalg.solve(gram(row.factor), columns).mT
+            weights = np.linalg.solve(weights @ columns, weights)
+        result[:, t] = (weights @ errors)[..., 0]
+        if standardize:
+            result[:, t] /= np.linalg.norm(weights @ row.factor, axis=-1)
+    coords = {"time": var.time.rename("time"), "shock": impact.names}
+    return dynamics.fitted.labelled("shocks", result, coords)
 
 
 def historical_decomposition(

@@ -11,6 +11,7 @@ from pmbvar.analysis.explosive import warn_if_responses_distorted
 from pmbvar.analysis.reporting import captions
 from pmbvar.analysis.responses.dated import DATE, impact_at, scales_at
 from pmbvar.analysis.responses.impact import impact_of
+from pmbvar.analysis.responses.sizing import Sizing
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.difference_equation import respond
@@ -98,24 +99,37 @@ def irf(
     rows = checks.positions("responses", responses, series)
     if shocks is not None:
         impact, names = impact[:, :, columns], [names[j] for j in columns]
-    moved, size = _unit(unit)
-    if size is not None:
-        impact = impact / _sizes(impact, names, series, moved) * size
-
-    summed = summed_series(cumulative, series)
-    values = response_paths(fitted, impact, horizon + 1, rows, summed)
+    sizing = Sizing.of(unit)
+    impact = sizing.applied(impact, names, series)
+    values = response_paths(fitted, impact, horizon + 1, rows, summed_series(cumulative, series))
     warn_if_responses_distorted(fitted.var.lag_matrices(fitted.B), values)
+    attrs = {GENERALIZED: 1} if generalized else {}
+    return labelled_responses(fitted, values, rows, names, cumulative, sizing, label, attrs)
+
+
+def labelled_responses(
+    fitted: Fitted,
+    values: Array,
+    rows: list[int],
+    shocks: list[str],
+    cumulative: Names | bool,
+    sizing: Sizing,
+    when: str,
+    attrs: dict[str, int] | None = None,
+) -> xr.DataArray:
+    """Label responses (draws, horizons, rows, shocks), with words for the size of the shocks."""
+    series, size = fitted.var.series, sizing.size
     coords = {
-        "horizon": np.arange(horizon + 1),
+        "horizon": np.arange(values.shape[1]),
         "response": [series[i] for i in rows],
-        "shock": names,
+        "shock": shocks,
     }
     how = "one standard deviation" if size is None else "unit" if size == 1 else f"{size:g} units"
     result = fitted.labelled("irf", values, coords).assign_attrs(
-        ({GENERALIZED: 1} if generalized else {}) | cumulation(cumulative, series),
-        shock_size=how + label * (size is None),
+        (attrs or {}) | cumulation(cumulative, series), shock_size=how + when * (size is None)
     )
-    words = how + label if size is None else _size_in_words(fitted, moved, size, names)
+    words = how + when if size is None else _size_in_words(fitted, sizing.series, size, shocks)
+    summed = summed_series(cumulative, series)
     return captions.attach(result, captions.of_changes(fitted.var, summed, words))
 
 
@@ -274,38 +288,3 @@ def summed_series(cumulative: Names | bool, series: Sequence[str]) -> list[int]:
     if cumulative is False or cumulative is None or np.size(cumulative) == 0:
         return []
     return checks.positions("cumulative", cumulative, series)
-
-
-def _unit(unit: Any) -> tuple[str | None, float | None]:
-    """Return the series that sizes the shocks, if one is named, and the size, if one is set."""
-    if isinstance(unit := checks.scalar(unit), str):
-        return unit, 1.0
-    if isinstance(unit, Mapping) and len(unit) != 1:
-        raise ValueError(f"unit must name one series, as in {{'rate': 0.25}}, not {unit!r}.")
-    name, size = next(iter(unit.items())) if isinstance(unit, Mapping) else (None, unit)
-    if name is None and np.asarray(size).dtype == bool:
-        return None, 1.0 if checks.flag("unit", size) else None
-    if not (size := checks.number("unit, if it is not True or a series,", size)):
-        raise ValueError("unit is 0, which is no shock. Pass False for one standard deviation.")
-    return None if name is None else str(name), size
-
-
-def _sizes(impact: Array, shocks: list[str], series: Sequence[str], unit: str | None) -> Array:
-    """Return each shock's impact on the series that `unit` scales it by, (draws, 1, shocks)."""
-    if unit is not None:
-        rows = checks.positions("unit", unit, series) * len(shocks)
-    elif unnamed := [name for name in shocks if name not in series]:
-        raise ValueError(
-            f"unit scales a shock by the series of its name, and there is none for "
-            f"{checks.listing(unnamed)}. Name the series, as in unit={series[-1]!r}."
-        )
-    else:
-        rows = [series.index(name) for name in shocks]
-    sizes = impact[:, rows, np.arange(len(shocks))]
-    if (still := (sizes == 0).any(axis=0)).any():
-        j = int(still.argmax())
-        raise ValueError(
-            f"The shock {shocks[j]!r} does not move {series[rows[j]]!r} on impact, so it cannot be "
-            f"scaled by it. Choose other shocks, or another unit."
-        )
-    return sizes[:, None]

@@ -61,6 +61,7 @@ def multipliers(
     periods = checks.integer("horizon", horizon, 0) + 1
     fitted = Fitted.read(draws, group, "multipliers")
     var, known = fitted.var, exogenous_names(fitted.var)
+    fitted.require("terms")
     if isinstance(exog, Mapping) and exog:
         lagged = {str(k): checks.positions(f"exog[{k!r}]", x, known) for k, x in exog.items()}
     else:

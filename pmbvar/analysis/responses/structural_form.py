@@ -62,6 +62,7 @@ def structural_equation(
     inverse = solve_lower(cholesky(fitted.Sigma), np.eye(len(names)))
     current = (inverse.mT @ (inverse @ impact[:, :, [j]]))[..., 0]
     current[np.abs(current) < _ROUNDING * np.linalg.norm(inverse, axis=1)] = 0
+    fitted.require("terms")
     lagged, scale = (fitted.B @ current[..., None])[..., 0], np.ones(len(current))
     if series is not None:
         (i,) = checks.positions("series", [series], names)

@@ -15,8 +15,8 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime.chunks import for_chunks
 from pmbvar.data.dates import calendar
-from pmbvar.dynamics.recorded import errors_of
-from pmbvar.dynamics.student_t import StudentTErrors
+from pmbvar.dynamics.recorded import dynamics_of
+from pmbvar.dynamics.student_t import StudentTDynamics
 from pmbvar.identification.scheme import ReducedForm, fitted_of
 from pmbvar.identification.signs.narrative import Contribution, Event, ShockSign, rows_of
 from pmbvar.identification.signs.rules import sign_of
@@ -97,7 +97,7 @@ class Narrative:
 
     def _law(self) -> tuple[Array, Array | None]:
         """Return the shocks' scales (draws, dates), and their degrees of freedom if Student-t."""
-        fitted, errors = self._fitted, errors_of(self._fitted)
+        fitted, errors = self._fitted, dynamics_of(self._fitted)
         shape = len(fitted.B), len(self._rows)
         if fitted.group == "prior":
             raise ValueError(
@@ -111,7 +111,7 @@ class Narrative:
             )
         if not errors.any_reference:
             scales = errors.past()[:, np.array(self._rows) - fitted.var.lags, 0]
-            nu = fitted.array("nu", ()) if isinstance(errors, StudentTErrors) else None
+            nu = fitted.array("nu", ()) if isinstance(errors, StudentTDynamics) else None
             return np.broadcast_to(scales, shape), nu
         dates = [self.label(row) for row in self._rows]
         if dates != [fitted.parameters.attrs.get(DATE)]:

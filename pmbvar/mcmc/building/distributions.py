@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
 from pmbvar.core import checks
@@ -21,6 +22,7 @@ from pmbvar.mcmc.whitening.transforms import (
     AffineTransform,
     CoefficientTransform,
     CovarianceTransform,
+    PriorScaleTransform,
 )
 
 
@@ -54,7 +56,9 @@ class InverseWishart:
 
     def __new__(cls, name: str, df: Any, scale: Any, **kwargs: Any) -> TensorVariable:
         df, scale, n = _wishart_parameters(df, scale)
-        kwargs.setdefault("default_transform", CovarianceTransform(np.eye(n), 1.0))
+        fixed = isinstance(df, Constant), isinstance(scale, Constant)
+        around = df.data if fixed[0] else n + 1.0, scale.data if fixed[1] else np.eye(n)
+        kwargs.setdefault("default_transform", PriorScaleTransform.of(*around))
         return pm.CustomDist(name, df, scale, **_wishart_methods(n) | kwargs)
 
     @classmethod
@@ -74,7 +78,8 @@ def _wishart_parameters(df: Any, scale: Any) -> tuple[TensorVariable, TensorVari
         raise ValueError("scale must be a square matrix. For a diagonal one use pt.diag(scale).")
     n = scale.type.shape[-1] or int(scale.shape[-1].eval(mode="FAST_COMPILE"))
     if not isinstance(df, TensorVariable):
-        checks.number("df", checks.finite_array("df", df).min(), above=n - 1)
+        df = checks.finite_array("df", df).copy()
+        checks.number("df", df.min(), above=n - 1)
     return pt.as_tensor(df).astype("float64"), scale, n
 
 

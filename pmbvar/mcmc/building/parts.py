@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pmbvar.data import container
@@ -19,11 +20,12 @@ from pmbvar.mcmc.missing import add_missing, add_missing_likelihood
 def base_model(var: LinearModel) -> pm.Model:
     """Return a PyMC model that holds the data and coordinates of `var`, and nothing random.
 
-    ``model["Y"]`` has dims (time, series) and ``model["X"]`` (time, regressor). Give it `B`
-    with dims (regressor, equation) and `Sigma` with dims (equation, equation_bis), and `irf`
-    and `forecast` will work on its draws. With missing data there is no X or Y, and the
-    likelihood must be `add_likelihood`. A `pm.MvNormal` with mean X B and covariance Sigma is
-    recognised as the usual likelihood, so that `forecast` knows its errors.
+    ``model["Y"]`` has dims (time, series) and ``model["X"]`` (time, regressor), and ``model["row"]``
+    is each date's position in ``var.index``. Write the likelihood in terms of these, and `forecast`
+    and `nonlinear_irf` can simulate from the model. If its mean is X B, for a variable `B` of shape
+    (k, n), and `Sigma` is its covariance, every other function works on its draws too. The model
+    finds that out as you build it. With missing data there is no X or Y, and the likelihood must
+    be `add_likelihood`.
 
     Examples
     --------
@@ -57,7 +59,7 @@ def add_likelihood(
     B, Sigma : tensors
     volatility : tensor by time, optional
         Positive scales s_t, which may be random, for errors N(0, s_t^2 Sigma). They multiply any
-        that the VAR has. `forecast` then needs your errors, as `shocks`.
+        that the VAR has. `forecast` then needs the model, as `model`.
 
     Examples
     --------
@@ -72,8 +74,11 @@ def add_likelihood(
     incomplete = isinstance(model, DataModel) and "X" not in model.named_vars
     if incomplete and volatility is not None:
         raise ValueError("volatility needs complete data. Use a stretch without missing values.")
-    if volatility is None:
-        add_data({container.GAUSSIAN: ((), np.ones(()))})
+    named = all(x is model.named_vars.get(name) for name, x in (("B", B), ("Sigma", Sigma)))
+    if volatility is None and (named or not isinstance(model, DataModel)):
+        state_errors(container.GAUSSIAN)
+    elif incomplete:
+        model.given = pt.as_tensor(B), pt.as_tensor(Sigma)
     if incomplete:
         return add_missing_likelihood(
             model.var, B, Sigma, model.missing_guess, model.var.volatility
@@ -91,11 +96,19 @@ def residuals(B: TensorVariable, errors: str) -> TensorVariable:
     Missing values become the latent variable `missing`.
     """
     model = open_model("residuals")
-    add_data({errors: ((), np.ones(()))})
+    state_errors(errors)
     if "X" in model.named_vars:
         return model["Y"] - model["X"] @ B
     completed, mean = add_missing(model.var, B, model.missing_guess)
     return completed - mean
+
+
+def state_errors(name: str, value: float = 1.0) -> None:
+    """Say in the open model that its errors are of the kind that `dynamics` knows by this name."""
+    if isinstance(model := open_model("add_likelihood"), DataModel):
+        model.state_errors(name, value)
+    else:  # a copy, as pm.do makes
+        add_data({name: ((), np.array(value))})
 
 
 def _has_data(model: pm.Model, name: str) -> bool:
@@ -105,7 +118,9 @@ def _has_data(model: pm.Model, name: str) -> bool:
 def add_data(variables: Variables) -> None:
     """Add each array to the open model as `pm.Data`."""
     for name, (dims, values) in variables.items():
-        pm.Data(name, np.array(values, dtype=float, order="C"), dims=dims or None)
+        # With a static width, one column such as X[:, 1:2] broadcasts against the others.
+        shape = {"shape": (None, values.shape[1])} if name in ("X", "Y") else {}
+        pm.Data(name, np.array(values, dtype=float, order="C"), dims=dims or None, **shape)
 
 
 def open_model(caller: str) -> pm.Model:

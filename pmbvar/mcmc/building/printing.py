@@ -39,6 +39,8 @@ def text(model: pm.Model, formatting: str = "plain", include_params: bool = True
             sign, right = "~", getattr(variable.tag, "written", None) or _law(variable, named)
         elif variable in model.deterministics or variable in model.potentials:
             sign, right = "=", _function(variable.owner.inputs, named)
+            if hasattr(variable.tag, "written"):
+                sign, right = "~", variable.tag.written
             if variable in model.potentials:
                 sign, right = "~", f"Potential({right})"
         else:

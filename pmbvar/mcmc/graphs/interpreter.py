@@ -30,10 +30,12 @@ def no_compiler() -> Iterator[None]:
         yield
 
 
-def interpret(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., Any]:
+def interpret(
+    inputs: Sequence[Any], outputs: Sequence[Any], *, rewrite: bool = True
+) -> Callable[..., Any]:
     """Return a function that evaluates a graph with NumPy, and so needs no compiler."""
     with no_compiler():
-        mode = Mode(linker="py", optimizer="fast_compile")
+        mode = Mode(linker="py", optimizer="fast_compile" if rewrite else None)
         function = pytensor.function(inputs, list(outputs), mode=mode, on_unused_input="ignore")
 
     def evaluate(*values: Any) -> Any:

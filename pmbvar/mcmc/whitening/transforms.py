@@ -5,7 +5,7 @@ original coordinates. Each transform carries its Jacobian, so its constants affe
 """
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -39,7 +39,7 @@ class CovarianceTransform(Transform):
     ndim_supp = 2
 
     def __init__(self, C: Array, step: float) -> None:
-        self.n = n = len(C)
+        self.n = n = C.shape[-1]
         self.C, self.step = C, np.float64(step)
         rows, columns = np.tril_indices(n, -1)
         self.entries = np.concatenate([np.arange(n) * (n + 1), rows * n + columns])
@@ -66,6 +66,16 @@ class CovarianceTransform(Transform):
             n * math.log(2) + (n + 1) * np.linalg.slogdet(self.C)[1] + size * np.log(self.step)
         )
         return constant + (powers * value).sum(axis=-1) * self.step
+
+
+class PriorScaleTransform(CovarianceTransform):
+    """The default for an inverse-Wishart, around the prior's own scale. `sample` may improve it."""
+
+    @classmethod
+    def of(cls, df: Any, scale: Array) -> Self:
+        """Centre it on scale / df. For several matrices, `scale` may have leading dimensions."""
+        df = np.asarray(df, dtype=float)
+        return cls(np.linalg.cholesky(scale / df[..., None, None]), float(df.mean()) ** -0.5)
 
 
 class CoefficientTransform(Transform):
@@ -187,3 +197,72 @@ class AffineTransform(Transform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return kernels.log_diagonal(self.spread)
+
+
+class WaveTransform(Transform):
+    """Whitens a path (dates, ...) by its rough posterior, given its current persistence and step.
+
+    Written as a sum of cosines, an autoregression has nearly independent weights. So has the
+    posterior, if every date brings the same `information`. Under fixed coordinates the quick
+    waves would follow the step, making a funnel. A random walk is `anchored`: its first value
+    takes the place of the constant wave. `typical` is a path to centre on, with its persistence
+    and step. The variable's last three parameters must be its mean, persistence and step.
+    """
+
+    name = "whitened"
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        information: Any,
+        *,
+        anchored: bool = False,
+        typical: tuple[Array, float, float] | None = None,
+    ) -> None:
+        self.shape, self.ndim_supp, self.anchored = shape, len(shape), anchored
+        frequency, waves = cosine_waves(shape[0])
+        column = (-1, *[1] * (len(shape) - 1))
+        self.cosines = np.cos(frequency).reshape(column)
+        self.ends = 2 * waves[0].reshape(column) ** 2
+        self.information = np.asarray(information, dtype=float)
+        if anchored:
+            waves = np.column_stack([np.ones(len(waves)), (waves - waves[0])[:, 1:]])
+            self.cosines[0] = 0.5  # so that the first value has the sd of one step
+            self.information = self.information * (frequency > 0).reshape(column)
+        self.waves, self.inverse = waves, np.linalg.inv(waves) if anchored else waves.T
+        self.typical, self.score = np.zeros(shape), None
+        if typical is not None:
+            self.typical = typical[0]
+            self.score = self.inverse @ typical[0] * self._precision(*typical[1:])
+
+    def _precision(self, phi: Any, step: Any) -> Any:
+        prior = 1 + phi**2 - 2 * phi * self.cosines + phi * (1 - phi) * self.ends
+        return prior / step**2 + self.information
+
+    def _centre(self, precision: Any) -> Any:
+        # PyTensor's simplification never ends on an array of zeros over a variable.
+        return 0.0 if self.score is None or not self.score.any() else self.score / precision
+
+    def _times(self, matrix: Array, value: TensorVariable) -> TensorVariable:
+        """Multiply along the dates. `value` may have dimensions before those, as of draws."""
+        if len(self.shape) == 1:
+            return value @ matrix.T
+        batch = tuple(value.shape)[: value.ndim - len(self.shape)]
+        flat = value.reshape((*batch, self.shape[0], math.prod(self.shape[1:])))
+        return (pt.as_tensor(matrix) @ flat).reshape((*batch, *self.shape))
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        precision = self._precision(*inputs[-2:])
+        weights = self._centre(precision) + value / pt.sqrt(precision)
+        return inputs[-3] + self._times(self.waves, weights)
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        precision = self._precision(*inputs[-2:])
+        weights = self._times(self.inverse, value - inputs[-3])
+        return (weights - self._centre(precision)) * pt.sqrt(precision)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        # Beside the other waves a column of ones is sqrt(dates) times the constant wave.
+        constant = self.anchored * math.prod(self.shape[1:]) * math.log(self.shape[0]) / 2
+        axes = tuple(range(-len(self.shape), 0))
+        return constant - pt.log(self._precision(*inputs[-2:])).sum(axis=axes) / 2

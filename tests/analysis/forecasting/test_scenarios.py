@@ -8,7 +8,7 @@ from scipy import linalg, stats
 from support import assert_distribution, assert_moments, at, each, flat
 
 import pmbvar as bv
-from pmbvar.dynamics.recorded import Errors
+from pmbvar.dynamics.recorded import LinearDynamics
 
 SIGMA = np.array([[1.0, 0.3, -0.2], [0.3, 2.0, 0.5], [-0.2, 0.5, 0.7]])
 A = np.array([[0.9, 0.1, -0.2], [0.2, 0.5, 0.2], [0.1, 0.1, 0.7]])
@@ -63,7 +63,7 @@ def test_the_law_is_the_papers(three, driving):
 @pytest.mark.parametrize("columns", [1, 3])
 def test_with_volatility_the_shock_is_drawn_given_the_others(three, monkeypatch, columns):
     scales = np.random.default_rng(0).uniform(0.5, 2, (STEPS, columns))
-    monkeypatch.setattr(Errors, "future", lambda *_: np.tile(scales, (4000, 1, 1)))
+    monkeypatch.setattr(LinearDynamics, "future", lambda *_: np.tile(scales, (4000, 1, 1)))
     calm, M = dense(three)
     mixing = np.linalg.solve(linalg.sqrtm(SIGMA), np.linalg.cholesky(SIGMA))
     root = linalg.block_diag(*(mixing * s for s in scales))

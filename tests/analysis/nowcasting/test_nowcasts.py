@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import pmbvar as bv
 from pmbvar.analysis.reporting import joining
 from pmbvar.data.fitted import Fitted
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(R-hat|ESS|effective|converged):UserWarning")
 
@@ -110,7 +110,7 @@ def test_news_is_dense_gaussian_conditioning(rule, prior):
     B, Sigma = (draws.posterior[name].values[0, 2] for name in ("B", "Sigma"))
     scales = None
     if prior is not None:
-        errors, rng = errors_of(Fitted.read(draws, None, "")), np.random.default_rng(5)
+        errors, rng = dynamics_of(Fitted.read(draws, None, "")), np.random.default_rng(5)
         scales = np.vstack([errors.realised(rng)[2], errors.future(2, rng)[2]])
         scales = np.pad(scales, ((2, 0), (0, 0)), constant_values=1)
     law = Dense(old, WEIGHTS[rule or "last"], 2, B, Sigma, 63, scales)

@@ -14,7 +14,7 @@ from support import assert_distribution, assert_mean, each, flat, research_file
 import pmbvar as bv
 from pmbvar.core.runtime import compat
 from pmbvar.data.fitted import Fitted
-from pmbvar.dynamics.recorded import errors_of
+from pmbvar.dynamics.recorded import dynamics_of
 from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.scale_mixture import student_t
 from pmbvar.gibbs.scale_mixture.block import ScaleMixtureBlock
@@ -196,7 +196,7 @@ def test_the_model_has_the_samplers_density_and_draws(macro, name):
     assert {k: x.dims for k, x in nuts.posterior.data_vars.items()} == {
         k: x.dims for k, x in ours.posterior.data_vars.items()
     }
-    kinds = (type(errors_of(Fitted.read(x, None, ""))) for x in (nuts, ours))
+    kinds = (type(dynamics_of(Fitted.read(x, None, ""))) for x in (nuts, ours))
     assert next(kinds) is next(kinds)
     assert np.isfinite(bv.forecast(nuts, 2, conditions={"rate": [9.0]}, random_seed=0)).all()
 
@@ -242,7 +242,7 @@ def test_student_forecasts_are_student(short):
 def test_the_volatility_goes_on_through_excluded_dates(short):
     var, rng = short.excluding(short.time[-1]), np.random.default_rng(0)
     fitted = repeated(common_volatility(MINNESOTA), var)
-    x, errors = fitted.parameters.isel(chain=0, draw=0), errors_of(fitted)
+    x, errors = fitted.parameters.isel(chain=0, draw=0), dynamics_of(fitted)
     h, phi, nu = x["log_variance"], x["volatility_persistence"].item(), x["nu"].item()
     assert (h.size, x.sizes["time"]) == (24, 22)
     sd = np.exp(h.sel(period=x["time"]).values / 2) * var.volatility

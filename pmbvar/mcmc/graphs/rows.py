@@ -1,0 +1,213 @@
+"""The distribution of rows of Y under a model's graph, as numbers by draw.
+
+Arrays are (draws, rows, ...). A forecast has one row, and a reading of the model all the sample's.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from pytensor.graph import Variable
+
+from pmbvar.core.checks import Array
+from pmbvar.dynamics.next_row import UnknownMomentError, marginal_log_density
+from pmbvar.mcmc.graphs.batch import Batch, Values
+from pmbvar.mcmc.graphs.observed import Part
+
+# The trapezoid rule in t, for x = centre + spread sinh(t) / 50: fine near the centre, and wide.
+_T = np.arange(-11, 11.01, 0.125)
+_NODES, _WIDTHS = np.sinh(_T) / 50, np.cosh(_T) / 50 * 0.125
+
+
+class Rows:
+    """The distribution of some rows, given the `known` values of all else in the graph.
+
+    `Y` is the model's variable of that name. In a `recursive` model some parts depend on the
+    current values of others, and `known` holds valid values of it from which to start.
+    """
+
+    def __init__(
+        self, parts: list[Part], batch: Batch, known: Values, Y: Variable, recursive: bool
+    ) -> None:
+        self.parts, self.batch, self.known, self.Y = parts, batch, known, Y if recursive else None
+        self.shape = (batch.count, *known[Y].shape[1:])
+        # What is taken from each part's columns of Y to give its observed values.
+        zeros = known | {Y: np.zeros((1, *self.shape[1:]))}
+        self._offsets = {x: -self._table(x, x.observed, zeros) if x.shifted else 0.0 for x in parts}
+
+    def _given(self, y: Array | None) -> Values:
+        """Return the known values. They grow, as a cache, unless they depend on `y`."""
+        return self.known if self.Y is None else self.known | {self.Y: y}
+
+    def _table(self, part: Part, x: Variable, known: Values) -> Array:
+        """Evaluate what has a value for each row and column of a part."""
+        (value,) = self.batch.evaluate([x], known, np.random.default_rng(0))
+        value = value.reshape(len(value), *[1] * (1 + part.rv.ndim - value.ndim), *value.shape[1:])
+        return value if part.rv.ndim == 2 else value[..., None]
+
+    def _whole(self, part: Part, values: Array) -> Array:
+        return np.broadcast_to(values, (*self.shape[:2], len(part.columns)))
+
+    def _solved(self, values: Callable[[Part, Values], Array]) -> Array:
+        """Return the rows in which each part has its `values`, given those of the others."""
+        y = np.empty(self.shape)
+        if self.Y is not None:
+            y[:] = self.known[self.Y]
+        for _ in range(len(self.parts) + 1):
+            before = y.copy()
+            for part in self.parts:
+                y[..., part.columns] = values(part, self._given(y)) + self._offsets[part]
+            if self.Y is None or np.array_equal(y, before, equal_nan=True):
+                return y
+        raise ValueError(
+            "The distribution of each series must follow from the past and from series before it, "
+            'but here they depend on each other through model["Y"]. Write the reduced form, with '
+            "the mean X B, and record the structural matrix as a Deterministic called impact."
+        )
+
+    def _elliptical(self, part: Part, known: Values) -> tuple[Array, Array, Array | None]:
+        """Return the centre, the factor (..., m, m) of the scale matrix, and nu (..., 1 or m)."""
+        law = part.elliptical
+        assert law is not None
+        centre = self._table(part, law.centre, known)
+        if law.independent:
+            factor = self._table(part, law.factor, known)[..., None] * np.eye(len(part.columns))
+            return centre, factor, None if law.nu is None else self._table(part, law.nu, known)
+        factor, *nu = self.batch.evaluate([law.factor, *[law.nu] * (law.nu is not None)], known)
+        factor = factor.reshape(len(factor), -1, *factor.shape[-2:])
+        return centre, factor, nu[0].reshape(len(nu[0]), -1, 1) if nu else None
+
+    def _drawn(self, part: Part, known: Values, rng: np.random.Generator) -> Array:
+        if part.elliptical is None:
+            try:
+                (value,) = self.batch.evaluate([part.rv], dict(known), rng)
+            except NotImplementedError:
+                raise ValueError(
+                    f"{part.rv.name!r} has a density but no way to draw from it. Give its "
+                    f"CustomDist a dist= or random= function."
+                ) from None
+            return value.reshape(*self.shape[:2], -1)
+        centre, factor, nu = self._elliptical(part, known)
+        noise = rng.standard_normal((*self.shape[:2], len(part.columns)))
+        errors = np.einsum("...ij,...j->...i", factor, noise)
+        if nu is not None:
+            size = noise.shape if part.independent else (*self.shape[:2], 1)
+            errors *= np.sqrt(nu / rng.chisquare(nu, size))
+        return centre + errors
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Return random rows."""
+        seeds = dict(zip(self.parts, rng.integers(2**63, size=len(self.parts)), strict=True))
+        return self._solved(
+            lambda part, known: self._drawn(part, known, np.random.default_rng(seeds[part]))
+        )
+
+    def _logp(self, part: Part, values: Array, known: Values) -> Array:
+        """Return the log density of observed `values`, (draws, rows, 1 or m)."""
+        values = values if part.rv.ndim == 2 else values[..., 0]
+        rng = np.random.default_rng(0)  # some densities ask a random variable for its shape
+        (logp,) = self.batch.evaluate([part.logp], known | {part.value: values}, rng)
+        return np.nan_to_num(logp.reshape(*self.shape[:2], -1), nan=-np.inf, neginf=-np.inf)
+
+    def logp(self, y: Array) -> Array:
+        """Return the joint log density of each row of `y`."""
+        given = self._given(y)
+        terms = [self._logp(x, y[..., x.columns] - self._offsets[x], given) for x in self.parts]
+        return np.concatenate(terms, axis=-1).sum(axis=-1)
+
+    def _sample(self, part: Part, known: Values) -> tuple[Array, Array]:
+        """Return a rough centre and spread of each column, from a few draws."""
+        rng = np.random.default_rng(0)
+        low, centre, high = np.quantile(
+            [self._drawn(part, known, rng) for _ in range(9)], [0, 0.5, 1], axis=0
+        )
+        return centre, (high - low) / 3
+
+    def _moments(self, part: Part, known: Values) -> tuple[Array, Array]:
+        """Return the mean and sd of independent columns by quadrature, NaN where there is none."""
+        if not part.independent:
+            raise UnknownMomentError(f"the moments of {part.rv.name!r} are not known")
+        centre, spread = self._sample(part, known)
+        logs = np.array([self._logp(part, centre + spread * x, known) for x in _NODES])
+        x = _NODES.reshape(-1, 1, 1, 1)
+        weights = np.exp(logs) * _WIDTHS.reshape(x.shape) * spread
+        total = weights.sum(axis=0)
+        mean = (weights * x).sum(axis=0) / total
+        squares = weights * (x - mean) ** 2 / total
+        # An atom takes mass from the density, and a heavy tail keeps adding to the variance.
+        sound = (np.abs(total - 1) < 0.1) & (squares[[0, -1]].sum(axis=0) < 1e-3 * squares.sum(0))
+        spread = np.where(sound, spread, np.nan)
+        return centre + spread * mean, spread * np.sqrt(squares.sum(axis=0))
+
+    def _mean(self, part: Part, known: Values) -> Array:
+        if part.mean is not None:
+            return self._table(part, part.mean, known)
+        if np.isnan(mean := self._moments(part, known)[0]).any():
+            raise UnknownMomentError(f"{part.rv.name!r} has no mean that can be worked out")
+        return mean
+
+    @cached_property
+    def mean(self) -> Array:
+        """The rows in which every error is at its mean."""
+        return self._solved(self._mean)
+
+    def _own_factor(self, part: Part, known: Values) -> Array:
+        if part.elliptical is None:
+            factor = self._moments(part, known)[1][..., None] * np.eye(len(part.columns))
+        else:
+            _, factor, nu = self._elliptical(part, known)
+            if nu is not None:
+                factor = factor * np.sqrt(nu / np.where(nu > 2, nu - 2, np.nan))[..., None]
+        if np.isnan(factor).any():
+            raise UnknownMomentError(f"{part.rv.name!r} has no variance in some draws")
+        return factor
+
+    def _carried(self, part: Part, error: Array) -> Array:
+        """Return the rows when one part has an error, which moves those that depend on it."""
+        return self._solved(lambda x, known: self._mean(x, known) + (error if x is part else 0))
+
+    @cached_property
+    def factor(self) -> Array:
+        """The lower Cholesky factor of the covariance, (draws, rows, n, n)."""
+        n, at = self.shape[-1], None if self.Y is None else self.mean
+        effects = np.zeros((*self.shape, n))
+        for part in self.parts:
+            own = self._own_factor(part, self._given(at))
+            for j, column in enumerate(part.columns):
+                effects[..., part.columns, column] = own[..., j]
+                if self.Y is not None:
+                    effects[..., column] = self._carried(part, own[..., j]) - self.mean
+        if not np.triu(effects, 1).any():
+            return effects
+        return np.linalg.cholesky(effects @ effects.mT)
+
+    def log_density(self, values: Array, drawn: Array) -> Array:
+        """Return each series' log density of `values`, given what it needs of the others `drawn`."""
+        result, known = np.empty(self.shape), self._given(drawn)
+        for part in self.parts:
+            at, others = (
+                self._whole(part, x[..., part.columns] - self._offsets[part])
+                for x in (values, drawn)
+            )
+            if part.elliptical:
+                centre, factor, nu = self._elliptical(part, known)
+                own = marginal_log_density(at - centre, np.linalg.norm(factor, axis=-1), nu)
+            elif part.independent:
+                own = self._logp(part, at, known)
+            else:
+                own = self._conditional(part, at, others, known)
+            result[..., part.columns] = own
+        return result
+
+    def _conditional(self, part: Part, at: Array, others: Array, known: Values) -> Array:
+        """Return each column's log density given the others: the joint, over its own integral."""
+        spread, result = self._sample(part, known)[1], np.empty(at.shape)
+        for j, own in enumerate(np.eye(at.shape[-1], dtype=bool)):
+            joint = self._logp(part, np.where(own, at, others), known)[..., 0]
+            logs = np.array(
+                [self._logp(part, others + own * spread * x, known)[..., 0] for x in _NODES]
+            )
+            peak = logs.max(axis=0)
+            integral = np.tensordot(_WIDTHS, np.exp(logs - peak), 1) * spread[..., j]
+            result[..., j] = joint - peak - np.log(integral)
+        return result
