@@ -15,6 +15,7 @@ from benchmarks import (
     gibbs,
     mixed,
     nuts,
+    own_models,
     readers,
     scale,
     startup,
@@ -28,6 +29,7 @@ _PARTS = {
     "scale": scale,
     "startup": startup,
     "nuts": nuts,
+    "own_models": own_models,
     "readers": readers,
     "mixed": mixed,
 }

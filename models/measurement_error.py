@@ -1,9 +1,9 @@
 """Errors of measurement. How much of the quarterly movement in inflation is noise?
 
-    y_t = s_t + noise_t,    s_t = A_1 s_(t-1) + ... + A_p s_(t-p) + C z_t + u_t,    u_t ~ N(0, Sigma).
+    y_t = s_t + noise_t,    s_t = A_1 s_(t-1) + ... + A_p s_(t-p) + C z_t + u_t.
 
-The VAR holds in the true series s, which nobody sees. The noise is normal, and independent across
-series and dates. The first p rows are the initial values, so there s is only known to be near y.
+The VAR holds in the true series s, which nobody sees, and u_t is N(0, Sigma). The noise is normal,
+and independent across series and dates. In the p initial rows s is only known to be near y.
 Since the lags are not those of the data, the model carries a Dynamics that says what they are.
 """
 

@@ -1,10 +1,11 @@
 """A smooth transition. Does a rise in the interest rate do more when unemployment is high?
 
-    y_t = (1 - w_t) B_low' x_t + w_t B_high' x_t + u_t,    w_t = 1 / (1 + exp(-speed (z_t - centre))),
+    y_t = (1 - w_t) B_low' x_t + w_t B_high' x_t + u_t,
+    w_t = 1 / (1 + exp(-speed (z_t - centre))),
 
-where z is last period's value of one series, in standard deviations from its mean (Terasvirta 1994;
-Auerbach and Gorodnichenko 2012). Both regimes share Sigma, and have the same Minnesota prior. A shock
-moves z, and so the regime: responses depend on the history, and on the shock's size and sign.
+where z is last period's value of one series, in standard deviations from its mean (Teräsvirta 1994;
+Auerbach and Gorodnichenko 2012). Both regimes share Sigma, and have the same Minnesota prior. A
+shock moves z, and so the regime: responses depend on the history, and on the shock's size and sign.
 """
 
 import arviz as az

@@ -109,7 +109,7 @@ def _picks(fitted: Fitted, row: int | None, regime: Any, unit: Any) -> dict[str,
     for argument in ("regime", "unit"):
         if given[argument] is not None and argument not in map(facts.argument_of_at, picks):
             raise ValueError(
-                f"Neither B nor Sigma differs by {argument} in these draws. In a model of your own, "
+                f"Neither B nor Sigma differs by {argument} here. In a model of your own, "
                 f"record them with dims=({argument!r}, ...) first."
             )
     return picks

@@ -75,15 +75,15 @@ class Dynamics(ABC):
         """
         return self.fitted.data()
 
-    def state(self, row: int) -> Any:
+    def state(self, row: int) -> object:
         """Return the hidden state at a row of `var.index`. It may be any object."""
         return None
 
-    def advance(self, state: Any, X: Array, rng: np.random.Generator) -> Any:
+    def advance(self, state: Any, X: Array, rng: np.random.Generator) -> object:
         """Draw the state of the next date, whose regressors are X (draws, k)."""
         return state
 
-    def hold(self, state: Any, X: Array) -> Any:
+    def hold(self, state: Any, X: Array) -> object:
         """Return the state of the next date under ``shocks=False``, by default the same."""
         return state
 

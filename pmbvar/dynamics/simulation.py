@@ -112,5 +112,6 @@ def _require_finite(y: Array, step: int) -> None:
         raise ValueError(
             f"In {1 - np.isfinite(y).all(axis=1).mean():.1%} of the draws the path is not finite "
             f"at step {step}. Either it explodes, or it reaches values at which the model is not "
-            f"defined, such as the log of a negative number. Take fewer steps, or tighten the prior."
+            f"defined, such as the log of a negative number. Take fewer steps, or "
+            f"tighten the prior."
         )

@@ -47,7 +47,8 @@ class Candidate:
             )
         if is_dynamics_class(given):
             raise TypeError(
-                f"Pair {given.__name__} with a prior or a build, as in (Minnesota(), {given.__name__})."
+                f"Pair {given.__name__} with a prior or a build, as in "
+                f"(Minnesota(), {given.__name__})."
             )
         if not candidate.builds:
             require_prior(candidate.source)

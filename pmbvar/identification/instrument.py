@@ -15,7 +15,7 @@ from pmbvar.core.runtime.chunks import for_random_chunks
 from pmbvar.data.fitted import Fitted
 from pmbvar.data.tables import instruments
 from pmbvar.identification import first_stage
-from pmbvar.identification.scheme import Identified, ReducedForm, Scheme
+from pmbvar.identification.scheme import Identified, ReducedForm, Scheme, fitted_of
 
 # The attributes that the draws gain.
 _FIRST_STAGE = ("first_stage_F", "robust_F", "first_stage_R2", "instrument_dates")
@@ -129,6 +129,7 @@ class _Overlap:
     """
 
     def __init__(self, scheme: Instrument, draws: ReducedForm) -> None:
+        fitted_of(draws).require_residuals()
         var, self.B = draws.var, draws.B
         (self.column,) = checks.positions("series", scheme.series, var.series)
         m = instruments.in_sample(scheme.instrument, var, var.index)

@@ -18,7 +18,7 @@ from pmbvar.dynamics.next_row import NextRow, UnknownMomentError
 from pmbvar.mcmc.building.model import ROW
 from pmbvar.mcmc.graphs.batch import Batch, Values, nodes_behind
 from pmbvar.mcmc.graphs.interpreter import interpret, no_compiler
-from pmbvar.mcmc.graphs.observed import covers, depends, parts_of
+from pmbvar.mcmc.graphs.observed import covers, depends, known_mean, parts_of
 from pmbvar.mcmc.graphs.one_row import OneRow, no_law
 from pmbvar.mcmc.graphs.rows import Rows
 
@@ -86,9 +86,9 @@ class GraphDynamics(Dynamics):
         self.parts = parts_of(model, var) if "Y" in model.named_vars else []
         if not covers(self.parts, var):
             raise ValueError(
-                'To simulate from a model, each series must be observed once, as in pm.MvNormal("y", '
-                'mean, Sigma, observed=model["Y"]), on complete data. A Potential cannot be drawn '
-                "from. For any other likelihood, pass a Dynamics of your own as model=."
+                "To simulate from a model, its data must be complete and each series observed "
+                'once, as in pm.MvNormal("y", mean, Sigma, observed=model["Y"]). A Potential '
+                "cannot be drawn from. For any other likelihood, write a Dynamics."
             )
         self.X, self.Y = model["X"], model["Y"]
         impact = model.named_vars.get("impact")
@@ -114,7 +114,13 @@ class GraphDynamics(Dynamics):
         }
         by_date |= {x: self._hidden[x] for x in self.paths}
         drawn = [*self.latent, *(x.rv for x in self.parts)]
-        self.split = OneRow(model, var, outputs, by_date, drawn, self._draws_of)
+        stored = self.fitted.parameters
+        held = [
+            x
+            for x in model.deterministics
+            if x.name in stored and len(var.Y) not in stored[x.name].shape[2:]
+        ]
+        self.split = OneRow(model, var, outputs, by_date, drawn, held, self._draws_of)
         laws = [
             getattr(x.tag.path, name)
             for x in self.paths
@@ -135,10 +141,10 @@ class GraphDynamics(Dynamics):
         dims, var = self.model.named_vars_to_dims.get(rv.name), self.var
         if dims and dims[0] is not None:
             return dims[0] == "time"
-        n, stored = len(var.series), self._draws_of(rv)
+        n, stored = len(var.series), self.fitted.parameters.get(rv.name)
         others = n, n * var.lags, len(var.regressors)
         return (
-            stored is not None and stored.shape[1:2] == (len(var.Y),) and len(var.Y) not in others
+            stored is not None and stored.shape[2:3] == (len(var.Y),) and len(var.Y) not in others
         )
 
     def _require_laws(self) -> None:
@@ -202,8 +208,8 @@ class GraphDynamics(Dynamics):
         stops = {*self.paths, *model.free_RVs}
         named = [x for x in model.deterministics if x in self.split.fixed]
         logps = [x.logp for x in self.parts]
-        inputs = {x for node in nodes_behind(logps, {*stops, *named}) for x in node.inputs}
-        inputs = [x for x in inputs if x in stops or x in named]
+        used = {x for node in nodes_behind(logps, {*stops, *named}) for x in node.inputs}
+        inputs = [x for x in used if x in stops or x in named]
         observed = Batch(1).evaluate([x.observed for x in self.parts], {})
         values = [*self.split.values(inputs, slice(1)), *observed]
         given = [*inputs, *(x.value for x in self.parts)]
@@ -225,8 +231,8 @@ class GraphDynamics(Dynamics):
                 raise no_law([x.name for x in self.latent])
             raise ValueError(
                 f"The model's density at {self.var.time[agree.argmin()]} does not follow from that "
-                f"date's own row of X, so the model cannot be carried forward a row at a time. Take "
-                f"lags from X and not by shifting or summing rows, or write a Dynamics."
+                f"date's own row of X, so the model cannot be carried forward a row at a time. "
+                f"Take lags from X and not by shifting or summing rows, or write a Dynamics."
             )
 
     def state(self, row: int) -> State:
@@ -259,15 +265,13 @@ class GraphDynamics(Dynamics):
 
     @cached_property
     def _means(self) -> dict[Variable, Variable]:
-        from pymc.distributions.moments.means import mean
-
-        try:
-            return {x: mean(x) for x in self.latent}
-        except Exception:
-            names = checks.listing(x.name for x in self.latent)
+        means = {x: known_mean(x, self.model.free_RVs) for x in self.latent}
+        if unknown := [x.name for x, mean in means.items() if mean is None]:
             raise ValueError(
-                f"shocks=False needs the mean of {names}, and PyMC has none. Leave it out, and take the median of the paths."
-            ) from None
+                f"shocks=False needs the mean of {checks.listing(unknown)}, which is not known. "
+                f"Leave it out, and take the median of the paths."
+            )
+        return means
 
     def advance(self, state: State, X: Array, rng: np.random.Generator) -> State:
         return self._moved(state, X, rng)

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-from pymc.distributions.transforms import _default_transform
 from scipy import special
 
 from pmbvar.core import checks
@@ -141,7 +140,8 @@ def _require_proper(model: pm.Model) -> None:
     """Refuse a prior that has no integral, and warn of one whose integral may not be one."""
     if model.discrete_value_vars:
         raise ValueError(
-            f"Bridge sampling needs continuous variables. Sum {checks.listing(model.discrete_value_vars)} out of the model."
+            f"Bridge sampling needs continuous variables. Sum "
+            f"{checks.listing(model.discrete_value_vars)} out of the model."
         )
     if improper := [
         x.name
@@ -156,23 +156,30 @@ def _require_proper(model: pm.Model) -> None:
     doubts += [f"the transform of {x.name!r}" for x in model.free_RVs if _narrows(model, x)]
     if doubts:
         notices.warn(
-            f"The marginal likelihood counts {checks.listing(doubts)} as written. Unless the prior "
-            f"still integrates to one, and the likelihood has all its constants, it is off by the "
-            f"constant that is missing."
+            f"The marginal likelihood counts {' and '.join(doubts[:4])} as written. Unless the "
+            f"prior still integrates to one, and the likelihood has all its constants, it is off "
+            f"by the constant that is missing."
         )
 
 
 def _narrows(model: pm.Model, rv: Any) -> bool:
     """Tell whether a transform leaves out part of a prior, as one that orders its entries does."""
-    name = getattr(model.rvs_to_transforms[rv], "name", None)
-    if name in (None, "whitened") or "Custom" in str(type(rv.owner.op).__mro__):
-        return False
-    return name != getattr(_default_transform(rv.owner.op, rv), "name", None)
+    name = str(getattr(model.rvs_to_transforms[rv], "name", None))
+    unbounded = getattr(rv.owner.op, "name", None) in ("normal", "t", "laplace", "cauchy")
+    narrowing = any(word in name for word in ("ordered", "chain", "sumto1"))
+    return narrowing or (unbounded and name not in ("None", "whitened"))
 
 
 def _free_values(groups: Any, model: pm.Model) -> dict[str, Array]:
     """Return the draws of each free variable, (chain, draw, ...)."""
     posterior, values = groups.get("posterior", {}), {}
+    constants = groups.get("constant_data", {})
+    for x in (x for x in model.data_vars if x.name in ("data", "X") and x.name in constants):
+        if not np.array_equal(x.get_value(), constants[x.name].values):
+            raise ValueError(
+                "model was built on other data or lags than these draws were fitted to. Pass the "
+                "model that was sampled."
+            )
     if absent := [x.name for x in model.free_RVs if x.name not in posterior]:
         raise ValueError(
             f"The draws lack {checks.listing(absent)}, which the model has. Pass the result of "

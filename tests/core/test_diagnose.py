@@ -77,7 +77,7 @@ def test_nuts_warns_with_the_remedy_and_only_then(three):
     assert {"lp", "tree_depth", "acceptance_rate", "reached_max_treedepth", "n_steps"} <= set(stats)
     assert {"logp", "depth", "maxdepth_reached"} <= set(stats)
     with bv.base_model(var) as model:
-        B = pm.Normal("B", 0, 1, dims=("regressor", "equation"))
+        B = pm.Normal("flat", 0, 1, shape=21).reshape((7, 3))  # in a shape that is not whitened
         bv.add_likelihood(B, pm.math.constant(1e-4 * np.eye(3)))
     with pytest.warns(UserWarning, match="Whitening") as caught:
         draws = bv.sample(model, 60, tune=30, chains=2, random_seed=0)

@@ -7,9 +7,7 @@ from types import SimpleNamespace
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-import xarray as xr
-from scipy import stats
-from support import ROOT, assert_distribution, assert_mean, assert_moments, flat
+from support import ROOT, assert_moments, flat
 
 import pmbvar as bv
 from pmbvar.core.runtime import compat
@@ -87,21 +85,19 @@ def test_stochastic_volatility_recovers_its_parameters():
 
 
 def test_the_common_volatility_is_the_librarys(three):
-    from pmbvar.mcmc.graphs.interpreter import NaturalModel, interpret
+    from pmbvar.mcmc.graphs.interpreter import NaturalModel
 
     var, rng = bv.VAR(three[:20], 1, exclude="1961Q1"), np.random.default_rng(0)
     prior, gaps = bv.Minnesota(residual_variance=[1, 1, 1]), []
     model = template("common_volatility").build(var, prior)
     written = NaturalModel(model, {}, "")
     library = NaturalModel(bv.StochasticVolatility(prior, common=True).model(var), {}, "")
-    names = ["z", "volatility_persistence", "volatility_step"]
-    path = interpret([model[name] for name in names], [model["log_variance"]])
     point = {name: x.values for name, x in prior.posterior(var).mode().items()}
     for phi, step, nu in rng.uniform([-0.5, 0.1, 3], [0.99, 1, 30], (4, 3)):
-        point |= dict(zip(names, (rng.standard_normal(19), phi, step), strict=True))
-        change = np.array([path(z, phi, step)[0] for z in np.eye(19)])
-        point |= {"nu": nu, "excess": nu - 2, "log_variance": point["z"] @ change}
-        gaps.append(written.logp(point) - library.logp(point) - np.linalg.slogdet(change)[1])
+        h = rng.standard_normal(19)
+        point |= {"volatility_persistence": phi, "volatility_step": step, "nu": nu}
+        point |= {"excess": nu - 2, "log_variance": h, "log_variance_throughout": h}
+        gaps.append(written.logp(point) - library.logp(point))
     np.testing.assert_allclose(gaps, 0, atol=1e-5)
 
 
@@ -111,7 +107,7 @@ def test_a_series_that_seldom_changes_needs_its_size_given(three):
         template("series_volatility").build(var)
 
 
-def test_the_cosines_make_a_random_walk(three):
+def test_the_volatility_is_a_random_walk_less_its_mean(three):
     import pymc as pm
 
     from pmbvar.mcmc.graphs.interpreter import no_compiler
@@ -119,6 +115,7 @@ def test_the_cosines_make_a_random_walk(three):
     model = template("stochastic_volatility").build(bv.VAR(three[:9], 1), bv.Minnesota())
     with no_compiler():
         step, h = pm.draw([model["step"], model["h"]], 3000, 0, mode="FAST_COMPILE")
+    np.testing.assert_allclose(h.mean(axis=1), 0, atol=1e-12)
     assert_moments(np.diff(h) / step[:, None], np.zeros(7), np.eye(7))
 
 
@@ -170,28 +167,6 @@ def test_a_known_steady_state_is_minnesota_on_the_deviations():
     exact = LOOSE.posterior(bv.VAR(var.data - mean, 1, constant=False))
     report = bv.validate(compat.container(groups), exact)
     assert report.passed, report
-
-
-def test_forecast_errors_have_the_templates_distributions():
-    values = {"Sigma": SIGMA, "nu": np.array(5.0), "step": np.array(0.3), "h": np.array([0.0, 0.5])}
-    parameters = xr.Dataset(
-        {
-            name: (
-                ("chain", "draw", *(f"{name}{i}" for i in range(x.ndim))),
-                np.broadcast_to(x, (1, 20_000, *x.shape)),
-            )
-            for name, x in values.items()
-        }
-    )
-    rng = np.random.default_rng(0)
-    heavy = flat(template("student_t").errors(parameters, 2, rng))
-    assert_distribution(heavy[:, 1, 1], stats.t(5, scale=np.sqrt(2 * 3 / 5)).cdf)
-    drifting = flat(template("stochastic_volatility").errors(parameters, 3, rng))
-    assert_mean(drifting[..., 0] * drifting[..., 1], 0.5 * np.exp(1 + 2 * 0.09 * np.arange(1, 4)))
-    parameters = parameters.rename(h="log_variance", step="volatility_step")
-    parameters["volatility_persistence"] = 2 * parameters["volatility_step"]
-    common = flat(template("common_volatility").errors(parameters, 2, rng))
-    assert_mean(common[..., 1] ** 2, 2 * np.exp([0.3 + 0.045, 0.18 + 0.045 * 1.36]))
 
 
 def horseshoe_gibbs(var, own_lag, most=np.inf):

@@ -163,7 +163,7 @@ def _model_shocks(dynamics: Dynamics, standardize: bool) -> xr.DataArray:
         row, y = simulation.in_sample(position)
         columns, errors = impact.at(row), (y - row.mean)[..., None]
         if shape[-1] == len(var.series):
-            weights = np.linalg.inv(columns)
+            weights: Array = np.linalg.inv(columns)
         else:
             weights = np.linalg.solve(gram(row.factor), columns).mT
             weights = np.linalg.solve(weights @ columns, weights)

@@ -20,8 +20,8 @@ from pmbvar.mcmc.missing import add_missing, add_missing_likelihood
 def base_model(var: LinearModel) -> pm.Model:
     """Return a PyMC model that holds the data and coordinates of `var`, and nothing random.
 
-    ``model["Y"]`` has dims (time, series) and ``model["X"]`` (time, regressor), and ``model["row"]``
-    is each date's position in ``var.index``. Write the likelihood in terms of these, and `forecast`
+    ``model["Y"]`` has dims (time, series) and ``model["X"]`` (time, regressor). ``model["row"]`` is
+    each date's position in ``var.index``. Write the likelihood in terms of these, and `forecast`
     and `nonlinear_irf` can simulate from the model. If its mean is X B, for a variable `B` of shape
     (k, n), and `Sigma` is its covariance, every other function works on its draws too. The model
     finds that out as you build it. With missing data there is no X or Y, and the likelihood must

@@ -27,7 +27,7 @@ from pmbvar.mcmc.tape.stepwise import name_of
 
 Values: TypeAlias = dict[Variable, Any]
 
-_REDUCTIONS = {"Sum": np.sum, "Prod": np.prod, "Max": np.max, "Min": np.min}
+_REDUCTIONS: dict[str, Any] = {"Sum": np.sum, "Prod": np.prod, "Max": np.max, "Min": np.min}
 _REDUCTIONS |= {"All": np.all, "Any": np.any}
 # Operations that only move entries about, with the number of inputs from which they take them.
 _MOVES = {"Subtensor": 1, "AdvancedSubtensor": 1, "AdvancedSubtensor1": 1, "Reshape": 1}
@@ -201,7 +201,9 @@ def _sources(node: Apply) -> range:
 
 def _at_once(node: Apply, inputs: list[Any]) -> Array | None:
     """Return the one output of a node by NumPy, or None if there is no rule for it."""
-    op, name, x = node.op, name_of(node.op), inputs[0] if inputs else None
+    if not inputs:
+        return None
+    op, name, x = node.op, name_of(node.op), inputs[0]
     if name in _SAME:
         return x
     if name == "Elemwise" and len(node.outputs) == 1:

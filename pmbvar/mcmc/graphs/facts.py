@@ -180,7 +180,7 @@ class Reading:
         return Facts(True, all_terms or None, (all_terms and symmetric) or None)
 
     def _covariance(self) -> tuple[bool | None, Array | None]:
-        """Return whether the covariance is Sigma but for volatility, and any fixed normal scales."""
+        """Tell whether the covariance is Sigma but for volatility, and any fixed normal scales."""
         Sigma, n = self._named("Sigma"), len(self.var.series)
         if Sigma is None or Sigma.shape[1:] != (n, n):
             return None, None

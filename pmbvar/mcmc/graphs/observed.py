@@ -18,6 +18,9 @@ from pmbvar.mcmc.building.distributions import unpadded
 from pmbvar.mcmc.graphs.batch import Batch, is_numeric, is_random, is_shape, nodes_behind
 from pmbvar.mcmc.tape.stepwise import name_of
 
+# PyMC 5.28's formulas for these are not the means of its own draws.
+_WRONG_MEANS = {"ExGaussianRV", "RiceRV", "SkewStudentTRV", "VonMisesRV", "WaldRV"}
+
 
 @dataclass(frozen=True, eq=False)
 class Elliptical:
@@ -66,7 +69,9 @@ class Part:
         stand_ins = {x: x.type() for x in given if is_numeric(x) and not isinstance(x, Constant)}
         logp = pm.logp(_replaced(self.rv, stand_ins), self.value, warn_rvs=False)
         graph = FunctionGraph(outputs=[logp], clone=True, copy_inputs=False)
-        (logp,) = rewrite_graph(graph, include=["stabilize"]).outputs  # for the far tails
+        (logp,) = rewrite_graph(
+            graph, include=["canonicalize", "stabilize"]
+        ).outputs  # for the far tails
         return _replaced(logp, {new: old for old, new in stand_ins.items()})
 
     @property
@@ -92,9 +97,7 @@ class Part:
     def mean(self) -> Variable | None:
         if self.elliptical:
             return self.elliptical.centre
-        with suppress(Exception):  # PyMC knows the mean of most of its distributions
-            return mean_of(self.rv)
-        return None
+        return known_mean(self.rv, self.free)
 
     @property
     def graphs(self) -> list[Variable]:
@@ -107,6 +110,14 @@ class Part:
     def reads(self, x: Variable, model: pm.Model) -> bool:
         """Tell whether the distribution depends on the values of `x`."""
         return depends(self.rv.owner.inputs, [x], model)
+
+
+def known_mean(rv: Variable, free: Any) -> Variable | None:
+    """Return PyMC's formula for a mean, if it has one that can be trusted."""
+    if not any(name_of(node.op) in _WRONG_MEANS for node in nodes_behind([rv], set(free) - {rv})):
+        with suppress(Exception):
+            return mean_of(rv)
+    return None
 
 
 def _replaced(output: Variable, replacements: dict[Variable, Variable]) -> Variable:
@@ -158,7 +169,9 @@ def _columns(observed: Variable, Y: Variable, data: Array) -> tuple[list[int], b
     def matched(values: Array, table: Array) -> list[int]:
         if len(values) != len(table):
             return []
-        same = np.isclose(values[:, :, None], table[:, None], rtol=1e-9, atol=1e-12).all(axis=0)
+        same: Any = np.isclose(values[:, :, None], table[:, None], rtol=1e-9, atol=1e-12).all(
+            axis=0
+        )
         return same.argmax(axis=1).tolist() if same.any(axis=1).all() else []
 
     actual = at(data)

@@ -20,7 +20,8 @@ class OneRow:
     """Splits the graph of `outputs` into what is by date and what is not.
 
     `by_date` are the inputs whose rows a caller will supply, and `drawn` the random variables that
-    are drawn anew at each date. `parameter` gives the draws of any other named variable, or None.
+    are drawn anew at each date. `parameter` gives the draws of a named variable, or None. `held`
+    are Deterministics that it has, and that need not be worked out again.
 
     Attributes
     ----------
@@ -34,12 +35,13 @@ class OneRow:
         outputs: list[Variable],
         by_date: Values,
         drawn: list[Variable],
+        held: list[Variable],
         parameter: Callable[[Variable], Array | None],
     ) -> None:
         self.model, self.var, self.parameter = model, var, parameter
         self.whole: Values = dict(by_date)
         self._live, self._sizes = set(by_date), self._size_inputs(drawn)
-        self._stops = {*by_date, *self._sizes, *(set(model.basic_RVs) - set(drawn))}
+        self._stops = {*by_date, *self._sizes, *held, *(set(model.basic_RVs) - set(drawn))}
         self._nodes = list(nodes_behind(outputs, self._stops))
         self._steady = self._steady_inputs()
         self._classify({x: value[:1] for x, value in by_date.items()}, outputs)

@@ -8,15 +8,14 @@ from functools import cached_property
 
 import numpy as np
 from pytensor.graph import Variable
+from scipy.special import logsumexp
 
 from pmbvar.core.checks import Array
 from pmbvar.dynamics.next_row import UnknownMomentError, marginal_log_density
 from pmbvar.mcmc.graphs.batch import Batch, Values
 from pmbvar.mcmc.graphs.observed import Part
 
-# The trapezoid rule in t, for x = centre + spread sinh(t) / 50: fine near the centre, and wide.
-_T = np.arange(-11, 11.01, 0.125)
-_NODES, _WIDTHS = np.sinh(_T) / 50, np.cosh(_T) / 50 * 0.125
+_NODES, _REACH, _HALVINGS = 160, 11.0, 16
 
 
 class Rows:
@@ -123,19 +122,21 @@ class Rows:
         )
         return centre, (high - low) / 3
 
+    @np.errstate(all="ignore")
     def _moments(self, part: Part, known: Values) -> tuple[Array, Array]:
         """Return the mean and sd of independent columns by quadrature, NaN where there is none."""
         if not part.independent:
             raise UnknownMomentError(f"the moments of {part.rv.name!r} are not known")
         centre, spread = self._sample(part, known)
-        logs = np.array([self._logp(part, centre + spread * x, known) for x in _NODES])
-        x = _NODES.reshape(-1, 1, 1, 1)
-        weights = np.exp(logs) * _WIDTHS.reshape(x.shape) * spread
+        x, logs = _quadrature(lambda x: self._logp(part, centre + spread * x, known))
+        weights = np.exp(logs) * spread
         total = weights.sum(axis=0)
         mean = (weights * x).sum(axis=0) / total
         squares = weights * (x - mean) ** 2 / total
         # An atom takes mass from the density, and a heavy tail keeps adding to the variance.
-        sound = (np.abs(total - 1) < 0.1) & (squares[[0, -1]].sum(axis=0) < 1e-3 * squares.sum(0))
+        sound = (np.abs(total - 1) < 0.01) & (
+            (squares * (abs(x) > 300)).sum(0) < 3e-3 * squares.sum(0)
+        )
         spread = np.where(sound, spread, np.nan)
         return centre + spread * mean, spread * np.sqrt(squares.sum(axis=0))
 
@@ -182,7 +183,7 @@ class Rows:
         return np.linalg.cholesky(effects @ effects.mT)
 
     def log_density(self, values: Array, drawn: Array) -> Array:
-        """Return each series' log density of `values`, given what it needs of the others `drawn`."""
+        """Return each series' log density of `values`, given what it needs of the row `drawn`."""
         result, known = np.empty(self.shape), self._given(drawn)
         for part in self.parts:
             at, others = (
@@ -201,13 +202,33 @@ class Rows:
 
     def _conditional(self, part: Part, at: Array, others: Array, known: Values) -> Array:
         """Return each column's log density given the others: the joint, over its own integral."""
-        spread, result = self._sample(part, known)[1], np.empty(at.shape)
-        for j, own in enumerate(np.eye(at.shape[-1], dtype=bool)):
-            joint = self._logp(part, np.where(own, at, others), known)[..., 0]
-            logs = np.array(
-                [self._logp(part, others + own * spread * x, known)[..., 0] for x in _NODES]
-            )
-            peak = logs.max(axis=0)
-            integral = np.tensordot(_WIDTHS, np.exp(logs - peak), 1) * spread[..., j]
-            result[..., j] = joint - peak - np.log(integral)
-        return result
+        spread = self._sample(part, known)[1]
+
+        def column(own: Array) -> Array:
+            joint = self._logp(part, np.where(own, at, others), known)
+            logs = _quadrature(lambda x: self._logp(part, others + own * spread * x, known))[1]
+            return joint - logsumexp(logs, axis=0) - np.log(spread[..., own])
+
+        return np.concatenate([column(own) for own in np.eye(at.shape[-1], dtype=bool)], axis=-1)
+
+
+def _quadrature(logp: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Return nodes x (nodes, ...), and the log of a density's mass around each.
+
+    `logp` takes distances from a point in the bulk, in units of the rough spread. The rule is the
+    midpoint's in t, for x = sinh(t) / 50, which is fine near that point and reaches far. It stops
+    where the density does, which is found by halving.
+    """
+    shape, ends = logp(np.zeros(())).shape, []
+    for sign in (-1, 1):
+        inside, outside = np.zeros(shape), np.full(shape, sign * _REACH)
+        bounded = np.isneginf(logp(np.sinh(outside) / 50))
+        for _ in range(_HALVINGS if bounded.any() else 0):
+            middle = (inside + outside) / 2
+            beyond = bounded & np.isneginf(logp(np.sinh(middle) / 50))
+            inside, outside = np.where(beyond, inside, middle), np.where(beyond, middle, outside)
+        ends.append(outside)
+    width = (ends[1] - ends[0]) / _NODES
+    t = ends[0] + np.multiply.outer(np.arange(_NODES) + 0.5, width)
+    x = np.sinh(t) / 50
+    return x, np.array([logp(one) for one in x]) + np.log(np.cosh(t) / 50 * width)

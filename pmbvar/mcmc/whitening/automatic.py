@@ -82,7 +82,7 @@ def _choose(model: pm.Model, transforms: dict[Variable, Any]) -> None:
         if not flat:  # the prior's scale counts too, as in the conjugate posterior
             (df, scale), T = start.parameters(Sigma), fitted.step**-2
             mean = (T * fitted.C @ fitted.C.T + scale) / (T + df)
-            transforms[Sigma] = CovarianceTransform(np.linalg.cholesky(mean), (T + df) ** -0.5)
+            transforms[Sigma] = CovarianceTransform(np.linalg.cholesky(mean), float(T + df) ** -0.5)
 
 
 def _kind(model: pm.Model, B: Variable, Sigma: Variable | None) -> str | None:

@@ -162,7 +162,7 @@ class ShrinkageTransform(Transform):
 
         Measuring from the prior mean keeps the digits of a coefficient that is shrunk very hard.
         """
-        mean, sd = (pt.broadcast_to(x, self.centre.shape) for x in inputs[-2:])
+        mean, sd = (pt.broadcast_to(x.astype("float64"), self.centre.shape) for x in inputs[-2:])
         L = kernels.factor(self.precision + sd.T[..., None] ** -2 * np.eye(len(self.centre)))
         score = (self.precision * (self.centre - mean).T[:, None]).sum(axis=-1)
         return mean, pt.linalg.solve_triangular(L, score, lower=True, b_ndim=1), L.mT
