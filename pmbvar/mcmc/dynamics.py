@@ -70,7 +70,7 @@ class GraphDynamics(Dynamics):
         record = model.named_vars.get(facts.VARIABLE)
         known = Facts() if record is None else Facts.decoded(record.get_value())
         self.typical_shocks = (
-            known.covariance is not False
+            bool(known.covariance)
             and fitted.has("Sigma", container.SIGMA_DIMS)
             and self._impact is None
         )

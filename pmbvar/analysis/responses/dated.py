@@ -7,6 +7,8 @@ import numpy as np
 from pmbvar.analysis.responses.impact import impact_of
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.linalg import solve_lower
+from pmbvar.core.runtime import notices
+from pmbvar.data.container import SIGMA_DIMS
 from pmbvar.data.dates import calendar
 from pmbvar.data.fitted import IMPACT_DIMS, Fitted, cholesky
 from pmbvar.data.models.var import Autoregression
@@ -81,8 +83,9 @@ class DatedImpact:
     """
 
     def __init__(self, dynamics: Dynamics) -> None:
-        fitted = dynamics.fitted
-        self._typical, self._held, self.when = dynamics.typical_shocks, None, ""
+        self._fitted = fitted = dynamics.fitted
+        self._typical, self.when = dynamics.typical_shocks, ""
+        self._held: Array | None = None
         if self._typical:
             self._held, self.names = impact_of(fitted)
             label = fitted.parameters.attrs.get(DATE)
@@ -106,6 +109,13 @@ class DatedImpact:
         except UnknownMomentError as error:
             if held is not None:
                 return held
+            if self._fitted.has("Sigma", SIGMA_DIMS):
+                notices.warn(
+                    f"The shocks take their size and shape from Sigma, since {error}. If Sigma is "
+                    f"not the errors' covariance, they are not of one standard deviation."
+                )
+                self._held, self._typical = cholesky(self._fitted.array("Sigma", SIGMA_DIMS)), True
+                return self._held
             raise ValueError(
                 f"The shocks have no size, since {error}. Record their impact in the model, as a "
                 f"Deterministic called impact with dims=('equation', 'shock')."

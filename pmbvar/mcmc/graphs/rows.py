@@ -15,7 +15,7 @@ from pmbvar.dynamics.next_row import UnknownMomentError, marginal_log_density
 from pmbvar.mcmc.graphs.batch import Batch, Values
 from pmbvar.mcmc.graphs.observed import Part
 
-_NODES, _REACH, _HALVINGS = 160, 11.0, 16
+_NODES, _REACH, _HALVINGS = 240, 11.0, 16
 
 
 class Rows:
