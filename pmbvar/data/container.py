@@ -26,6 +26,8 @@ Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]
 B_DIMS = ("regressor", "equation")
 SIGMA_DIMS = ("equation", "equation_bis")
 Y_DIMS = ("time", "series")
+# The position of each date of `time` in `var.index`. A model adds it when it is first asked for.
+ROW = "row"
 
 # In constant_data when the errors are known to be N(0, Sigma), as forecasts then assume.
 GAUSSIAN = "gaussian_errors"

@@ -230,6 +230,13 @@ REFUSED = {
     "tied": (_tied, "how 'w' goes on"),
     "summed": (normal(lambda X, Y, B: X.cumsum(axis=0) @ B), "own row of X"),
     "simultaneous": (normal(lambda X, Y, B: X @ B + Y[:, ::-1] / 2), "depend on each other"),
+    "own regime": (normal(lambda X, Y, B: X @ B + (Y[:, :1] > 0)), "on themselves"),
+    "indexed": (
+        lambda m, X, Y, B, S: pm.MvNormal(
+            "y", X @ B + pt.as_tensor(VAR.values)[m["row"].astype("int64")], S, observed=Y
+        ),
+        "entry that the sample does not have",
+    ),
     "potential": (
         lambda m, X, Y, B, S: pm.Potential("l", -((Y - X @ B) ** 2).sum()),
         "A Potential",

@@ -11,15 +11,13 @@ import pymc as pm
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime import notices
 from pmbvar.data import container, facts
+from pmbvar.data.container import ROW
 from pmbvar.data.facts import Facts
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.mcmc.building import printing
 from pmbvar.mcmc.graphs.batch import Batch
 from pmbvar.mcmc.graphs.facts import Findings, Reading, arbitrary_values, same
 from pmbvar.mcmc.graphs.interpreter import no_compiler
-
-# The position of each date of `time` in `var.index`. It is added when it is first asked for.
-ROW = "row"
 
 
 class DataModel(pm.Model):

@@ -74,6 +74,11 @@ def is_numeric(x: Variable) -> bool:
     return hasattr(x.type, "dtype")
 
 
+def padded(value: Array, ndim: int) -> Array:
+    """Give each draw of `value` so many dimensions, by adding axes of length 1 in front."""
+    return value.reshape(len(value), *[1] * (1 + ndim - value.ndim), *value.shape[1:])
+
+
 class Batch:
     """Evaluates graphs for `count` draws."""
 
@@ -131,16 +136,15 @@ class Batch:
     def _drawn(self, node: Apply, inputs: list[Any], rng: Any) -> Array:
         op, (_, size, *parameters) = node.op, inputs
         rank = node.outputs[1].ndim - op.ndim_supp
-        padded = [
-            x.reshape(len(x), *[1] * (1 + rank + core - x.ndim), *x.shape[1:])
-            for x, core in zip(parameters, op.ndims_params, strict=True)
+        lined_up = [
+            padded(x, rank + core) for x, core in zip(parameters, op.ndims_params, strict=True)
         ]
         if size is None:
-            shape = np.broadcast_shapes((1,) * rank, *(x.shape[1 : 1 + rank] for x in padded))
+            shape = np.broadcast_shapes((1,) * rank, *(x.shape[1 : 1 + rank] for x in lined_up))
         else:
             shape = tuple(size[0].tolist())
         shape = (self.count, *shape)
-        whole = [np.broadcast_to(x, shape + x.shape[1 + rank :]) for x in padded]
+        whole = [np.broadcast_to(x, shape + x.shape[1 + rank :]) for x in lined_up]
         return np.asarray(op.rng_fn(rng, *whole, shape), dtype=node.outputs[1].dtype)
 
     def _perform(self, node: Apply, inputs: Sequence[Any]) -> list[Any]:
@@ -219,8 +223,7 @@ def _at_once(node: Apply, inputs: list[Any]) -> Array | None:
         return np.array([x.shape[1:] if name == "Shape" else x.shape[1 + op.i]])
     if name == "Alloc":
         shape = [int(size[0]) for size in inputs[1:]]
-        x = x.reshape(len(x), *[1] * (1 + len(shape) - x.ndim), *x.shape[1:])
-        return np.broadcast_to(x, (len(x), *shape))
+        return np.broadcast_to(padded(x, len(shape)), (len(x), *shape))
     if name in ("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"):
         return _picked(node, inputs)
     if isinstance(op, CheckAndRaise):
@@ -241,7 +244,7 @@ def _picked(node: Apply, inputs: list[Any]) -> Array | None:
     if sliced or not all("int" in kind for kind in kinds) or all(len(i) == 1 for i in indices):
         return None
     rank = max(i.ndim for i in indices)
-    indices = [i.reshape(len(i), *[1] * (rank - i.ndim), *i.shape[1:]) for i in indices]
+    indices = [padded(i, rank - 1) for i in indices]
     return x[np.arange(len(x)).reshape(-1, *[1] * (rank - 1)), *indices]
 
 

@@ -15,12 +15,12 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph import Variable
 
 from pmbvar.core.checks import Array
-from pmbvar.data.facts import Facts
+from pmbvar.data.facts import VARIABLE, Facts
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.dynamics.next_row import UnknownMomentError
 from pmbvar.mcmc.graphs.batch import Batch, Values, is_numeric, nodes_behind
 from pmbvar.mcmc.graphs.observed import covers, depends, parts_of
-from pmbvar.mcmc.graphs.rows import Rows
+from pmbvar.mcmc.graphs.rows import Rows, in_order
 
 _POINTS = 4
 
@@ -33,6 +33,12 @@ class Findings(NamedTuple):
 
     facts: Facts | list[Facts]
     scales: Array | None = None
+
+
+def recorded_facts(model: pm.Model) -> Facts | None:
+    """Return the facts that a model records. One with the library's errors has no need to."""
+    record = model.named_vars.get(VARIABLE)
+    return None if record is None else Facts.decoded(record.get_value())
 
 
 def arbitrary_values(model: pm.Model, batch: Batch, spread: float = 0.4) -> Values:
@@ -76,6 +82,8 @@ class Reading:
         self.recursive = any(part.reads(self.Y, model) for part in self.parts)
         self.lagged = len(var.series) * getattr(var, "lags", 0)
         self.sample = np.broadcast_to(var.X, (_POINTS, *var.X.shape))
+        if self.recursive and covers(self.parts, var):
+            self.parts = in_order(self._rows(self.sample))
 
     def _named(self, name: str) -> Array | None:
         if name not in self.model.named_vars:

@@ -40,22 +40,20 @@ class OneRow:
     ) -> None:
         self.model, self.var, self.parameter = model, var, parameter
         self.whole: Values = dict(by_date)
-        self._live, self._sizes = set(by_date), self._size_inputs(drawn)
+        self._sizes = self._size_inputs(drawn)
         self._stops = {*by_date, *self._sizes, *held, *(set(model.basic_RVs) - set(drawn))}
         self._nodes = list(nodes_behind(outputs, self._stops))
         self._steady = self._steady_inputs()
-        self._classify({x: value[:1] for x, value in by_date.items()}, outputs)
-        needed = [x for node in self._nodes if node.outputs[0] in self._live for x in node.inputs]
-        edge = [x for x in dict.fromkeys(needed + outputs) if x not in self._live and x.owner]
+        with np.errstate(all="ignore"):
+            live = self._by_date(outputs)
+        needed = [x for node in self._nodes if node.outputs[0] in live for x in node.inputs]
+        edge = [x for x in dict.fromkeys(needed + outputs) if x not in live and x.owner]
         self.fixed = dict(zip(edge, self.values(edge), strict=True)) | self._resized(1)
 
     def values(self, outputs: list[Variable], draws: slice = slice(None)) -> list[Array]:
         """Return variables as they are in the fit, taking named ones from the draws."""
-        known, stack, seen = (
-            {x: v[draws] if len(v) > 1 else v for x, v in self.whole.items()},
-            list(outputs),
-            set(),
-        )
+        known = {x: value[draws] if len(value) > 1 else value for x, value in self.whole.items()}
+        stack, seen = list(outputs), set()
         while stack:
             if (x := stack.pop()) in known or x in seen or x.owner is None:
                 continue
@@ -73,9 +71,8 @@ class OneRow:
             op = rv.owner.op
             signed = getattr(op, "extended_signature", True)  # a truncated variable has none
             size = op.size_param(rv.owner) if signed else None
-            sizes += (
-                [size] if size is not None and is_numeric(size) and size.type.shape != (0,) else []
-            )
+            if size is not None and is_numeric(size) and size.type.shape != (0,):
+                sizes.append(size)
         return dict(zip(sizes, self.values(sizes, slice(1)), strict=True))
 
     def _steady_inputs(self) -> Values:
@@ -95,48 +92,37 @@ class OneRow:
             value.flat[0] = rows
         return sizes | {x: np.repeat(value, rows, axis=1) for x, value in self._steady.items()}
 
-    def _classify(self, first: Values, outputs: list[Variable]) -> None:
+    def _by_date(self, outputs: list[Variable]) -> set[Variable]:
         """Run the first draw through the graph with the sample's rows, and with one more."""
-        batch, rng, T = Batch(1), np.random.default_rng(0), len(self.var.Y)
-        stops = [
-            x for node in self._nodes for x in node.inputs if x in self._stops and x not in first
-        ]
-        stops = [x for x in stops if x not in self._sizes]
+        batch, rng, (T, n) = Batch(1), np.random.default_rng(0), self.var.Y.shape
+        first = {x: value[:1] for x, value in self.whole.items()}
+        used = {x for node in self._nodes for x in node.inputs}
+        stops = list(used & self._stops - {*first, *self._sizes})
         usual = dict(zip(stops, self.values(stops, slice(1)), strict=True)) | first | self._sizes
         longer = {x: np.concatenate([v, v[:, -1:]], axis=1) for x, v in first.items()}
         longer |= self._resized(T + 1)
-        counts = set(self._sizes)  # the live variables that are sizes, and not data
+        # Whole numbers that follow the number of rows. As a divisor, in a mean, one stays as it is.
+        counts = set(self._sizes)
         for node in self._nodes:
-            batch.evaluate(node.outputs, usual, rng)
-            moving = [x for x in node.inputs if x in longer]
+            before = batch.evaluate(node.outputs, usual, rng)
+            moving = {x for x in node.inputs if x in longer}
             if not moving and not is_random(node):
                 continue
+            inputs = [longer[x] if x in longer else Batch.value(x, usual) for x in node.inputs]
             try:
-                with np.errstate(all="ignore"):
-                    inputs = [
-                        longer[x] if x in longer else Batch.value(x, usual) for x in node.inputs
-                    ]
-                    values = batch.apply(node, inputs, rng)
+                after = batch.apply(node, inputs, rng)
             except Exception:
                 raise self._not_by_row(node.inputs, usual, longer) from None
-            sizing = is_shape(node) or (
-                set(moving) <= counts
-                and not str(getattr(node.outputs[0].type, "dtype", "")).startswith("float")
-            )
-            changed = any(
-                np.shape(v) != np.shape(usual[x]) for x, v in zip(node.outputs, values, strict=True)
-            )
-            if changed or sizing or is_random(node):
-                longer |= zip(node.outputs, values, strict=True)
-                counts.update(node.outputs if sizing and not changed else ())
-        self._live = set(longer)
+            changed = list(map(np.shape, after)) != list(map(np.shape, before))
+            real = "float" in getattr(node.outputs[0].type, "dtype", "")
+            counting = not changed and (is_shape(node) or (moving <= counts and not real))
+            counts.update(node.outputs if counting else ())
+            if changed or counting or is_random(node):
+                longer |= zip(node.outputs, after, strict=True)
         for x in outputs:
-            if (
-                x not in longer
-                and x.owner
-                and np.shape(usual[x])[1:2] == (T,) != (len(self.var.series),)
-            ):
+            if x.owner and x not in longer and np.shape(usual.get(x, 0))[1:2] == (T,) and n != T:
                 raise self._not_by_row([x], usual, longer)
+        return set(longer)
 
     def _not_by_row(self, outputs: list[Variable], usual: Values, live: Values) -> ValueError:
         """Say what has a fixed number of rows among the inputs of `outputs`."""

@@ -5,6 +5,7 @@ Arrays are (draws, rows, ...). A forecast has one row, and a reading of the mode
 
 from collections.abc import Callable
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 from pytensor.graph import Variable
@@ -12,7 +13,7 @@ from scipy.special import logsumexp
 
 from pmbvar.core.checks import Array
 from pmbvar.dynamics.next_row import UnknownMomentError, marginal_log_density
-from pmbvar.mcmc.graphs.batch import Batch, Values
+from pmbvar.mcmc.graphs.batch import Batch, Values, padded
 from pmbvar.mcmc.graphs.observed import Part
 
 _NODES, _REACH, _HALVINGS = 240, 11.0, 16
@@ -22,7 +23,7 @@ class Rows:
     """The distribution of some rows, given the `known` values of all else in the graph.
 
     `Y` is the model's variable of that name. In a `recursive` model some parts depend on the
-    current values of others, and `known` holds valid values of it from which to start.
+    current values of those before them.
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class Rows:
     def _table(self, part: Part, x: Variable, known: Values) -> Array:
         """Evaluate what has a value for each row and column of a part."""
         (value,) = self.batch.evaluate([x], known, np.random.default_rng(0))
-        value = value.reshape(len(value), *[1] * (1 + part.rv.ndim - value.ndim), *value.shape[1:])
+        value = padded(value, part.rv.ndim)
         return value if part.rv.ndim == 2 else value[..., None]
 
     def _whole(self, part: Part, values: Array) -> Array:
@@ -52,17 +53,16 @@ class Rows:
         y = np.empty(self.shape)
         if self.Y is not None:
             y[:] = self.known[self.Y]
-        for _ in range(len(self.parts) + 1):
-            before = y.copy()
-            for part in self.parts:
+        for part in self.parts:
+            try:
                 y[..., part.columns] = values(part, self._given(y)) + self._offsets[part]
-            if self.Y is None or np.array_equal(y, before, equal_nan=True):
-                return y
-        raise ValueError(
-            "The distribution of each series must follow from the past and from series before it, "
-            'but here they depend on each other through model["Y"]. Write the reduced form, with '
-            "the mean X B, and record the structural matrix as a Deterministic called impact."
-        )
+            except IndexError:
+                raise ValueError(
+                    f"{part.rv.name!r} looks up an entry that the sample does not have, as an "
+                    f'array indexed by model["row"] would. Make a path with RandomWalk or AR1, '
+                    f"and give any other series to the VAR as exog."
+                ) from None
+        return y
 
     def _elliptical(self, part: Part, known: Values) -> tuple[Array, Array, Array | None]:
         """Return the centre, the factor (..., m, m) of the scale matrix, and nu (..., 1 or m)."""
@@ -96,10 +96,7 @@ class Rows:
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Return random rows."""
-        seeds = dict(zip(self.parts, rng.integers(2**63, size=len(self.parts)), strict=True))
-        return self._solved(
-            lambda part, known: self._drawn(part, known, np.random.default_rng(seeds[part]))
-        )
+        return self._solved(lambda part, known: self._drawn(part, known, rng))
 
     def _logp(self, part: Part, values: Array, known: Values) -> Array:
         """Return the log density of observed `values`, (draws, rows, 1 or m)."""
@@ -107,6 +104,16 @@ class Rows:
         rng = np.random.default_rng(0)  # some densities ask a random variable for its shape
         (logp,) = self.batch.evaluate([part.logp], known | {part.value: values}, rng)
         return np.nan_to_num(logp.reshape(*self.shape[:2], -1), nan=-np.inf, neginf=-np.inf)
+
+    def reads(self, part: Part, other: Part) -> bool:
+        """Tell whether the distribution of `part` changes with the current values of `other`."""
+        y = np.broadcast_to(self.known[self.Y], self.shape)
+        values = y[..., part.columns] - self._offsets[part]
+        usual, rng = self._logp(part, values, self._given(y)), np.random.default_rng(0)
+        step = np.isin(np.arange(y.shape[-1]), other.columns) * rng.uniform(1, 2, y.shape)
+        moves = (size * step * (1 + np.abs(y)) for size in (0.1, -1e3, 1e3))
+        others = (self._logp(part, values, self._given(y + move)) for move in moves)
+        return not all(np.allclose(x, usual, rtol=1e-9) for x in others)
 
     def logp(self, y: Array) -> Array:
         """Return the joint log density of each row of `y`."""
@@ -210,6 +217,19 @@ class Rows:
             return joint - logsumexp(logs, axis=0) - np.log(spread[..., own])
 
         return np.concatenate([column(own) for own in np.eye(at.shape[-1], dtype=bool)], axis=-1)
+
+
+def in_order(rows: Rows) -> list[Part]:
+    """Return the parts of a recursive model, each after those whose current values it reads."""
+    needs = {x: [other for other in rows.parts if rows.reads(x, other)] for x in rows.parts}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError:
+        raise ValueError(
+            "The distribution of each series must follow from the past and from series before it, "
+            'but here they depend on each other, or on themselves, through model["Y"]. Write the '
+            "reduced form, and record the structural matrix as a Deterministic called impact."
+        ) from None
 
 
 def _quadrature(logp: Callable[[Array], Array]) -> tuple[Array, Array]:

@@ -15,10 +15,9 @@ from pymc.util import UNSET
 from pytensor.graph import Variable, ancestors
 
 from pmbvar.core.checks import Array
-from pmbvar.data import facts
-from pmbvar.data.facts import Facts
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.mcmc.graphs.batch import Batch
+from pmbvar.mcmc.graphs.facts import recorded_facts
 from pmbvar.mcmc.graphs.interpreter import no_compiler
 from pmbvar.mcmc.graphs.observed import depends
 from pmbvar.mcmc.tape.compiler import Compiled
@@ -87,8 +86,7 @@ def _choose(model: pm.Model, transforms: dict[Variable, Any]) -> None:
 
 def _kind(model: pm.Model, B: Variable, Sigma: Variable | None) -> str | None:
     """Name the attribute of `Whitening` that suits B, if one does and the mean is about X B."""
-    record = model.named_vars.get(facts.VARIABLE)
-    if record is not None and not Facts.decoded(record.get_value()).lags:
+    if (known := recorded_facts(model)) is not None and not known.lags:
         return None
     if model.rvs_to_initial_values[B] is not None:
         return None
