@@ -35,7 +35,7 @@ def build(var, series=None, prior=None):
         )
         pm.Deterministic("B", pm.math.stack([low, high]), dims=("regime", "regressor", "equation"))
         # The data say little about these two, so their priors keep both regimes in use.
-        speed, centre = pm.Gamma("speed", mu=3, sigma=1), pm.Normal("centre", 0, 0.25)
+        speed, centre = pm.Gamma("speed", mu=3, sigma=0.5), pm.Normal("centre", 0, 0.25)
 
         X = model["X"]
         z = (X[:, j : j + 1] - X[:, j].mean()) / X[:, j].std()
@@ -52,12 +52,12 @@ if __name__ == "__main__":
     data = macro[["unemp"]].assign(inflation=4 * macro["prices"].diff(), rate=macro["rate"])
     var = bv.VAR(data["1960Q1":"2007Q4"], lags=2, units={"inflation": "percent"})
     model = build(var, "unemp")
-    draws = bv.sample(model, 2000, target_accept=0.9, random_seed=1)
+    draws = bv.sample(model, 1500, target_accept=0.95, random_seed=1)
     print(az.summary(draws, var_names=["speed", "centre"]))
     print(bv.diagnose(draws))
 
-    # Each draw is simulated from every date, so a twentieth of them will do.
-    some, responses = draws.sel(draw=slice(None, None, 20)), {}
+    # Each draw is simulated from every date, so a fifteenth of them will do.
+    some, responses = draws.sel(draw=slice(None, None, 15)), {}
     for regime in ("low", "high"):
         x = bv.nonlinear_irf(
             some, 16, shock="rate", unit=1, regime=regime, model=model, random_seed=1

@@ -17,6 +17,8 @@ from pmbvar.laws import pandemic
 from pmbvar.laws.scale_mixture import ScaleMixture
 
 VARIABLE, DIM = "model_facts", "model_fact"
+# A number that differs from one likelihood to another, by which to tell a model's own draws.
+FINGERPRINT = "model_fingerprint"
 # The attribute of draws that `at` has taken from one date or regime. It holds those words.
 FROZEN = "frozen_at"
 # The variables by which the library's models name their errors.
@@ -78,7 +80,8 @@ def errors_named(constants: xr.Dataset) -> list[str]:
 
 _INSTEAD = (
     "Pass model= to forecast, nonlinear_irf or structural_shocks, which use the model's own mean. "
-    "For the linear VAR of one date, regime or unit, give B that dimension and use at(draws, ...)."
+    "For the linear VAR of one date, regime or unit, record all of that mean in a B which has that "
+    "dimension, and use at(draws, ...)."
 )
 
 

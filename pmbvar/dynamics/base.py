@@ -53,8 +53,10 @@ class Dynamics(ABC):
     # Whether shocks have the size that Sigma gives them, as in `irf`, and not each date's own.
     typical_shocks = False
 
-    def __init__(self, draws: compat.Draws | Fitted) -> None:
+    def __init__(self, draws: compat.Draws | Fitted | None = None) -> None:
         name = type(self).__name__
+        if draws is None:
+            raise TypeError(f"Pass the class itself, as in model={name}, or call {name}(draws).")
         self.fitted = draws if isinstance(draws, Fitted) else Fitted.read(draws, None, name)
         self.var, self.count = self.fitted.var, self.fitted.count
         self._arrays: dict[str, Array] = {}

@@ -118,8 +118,9 @@ class NextRow:
     def log_density(self, values: Array, drawn: Array) -> Array:
         """Return each series' own log density of publishing `values`, (draws, n).
 
-        At a bound it is the log of the probability of being there. `drawn` is a row from `draw`:
-        where a series' density is known only given the others, they may take those values.
+        At a bound it is the log of the probability of being there, and below it minus infinity.
+        `drawn` is a row from `draw`: where a series' density is known only given the others, they
+        may take those values.
         """
         variance = self._covariance.diagonal(axis1=1, axis2=2)
         variance = variance if self._noise_sd is None else variance + self._noise_sd**2
@@ -131,7 +132,9 @@ class NextRow:
         z = (self._lower - self.mean) / scale
         with np.errstate(divide="ignore"):
             atom = special.log_ndtr(z) if nu is None else np.log(special.stdtr(nu, z))
-        return np.where(values <= self._lower, atom, density)
+        # A value may miss the bound by rounding, since forecasts are measured from their start.
+        at_bound = np.isclose(values, self._lower, rtol=1e-12, atol=1e-12)
+        return np.where(at_bound, atom, np.where(values < self._lower, -np.inf, density))
 
 
 def marginal_log_density(errors: Array, scale: Array, nu: Array | None) -> Array:

@@ -41,7 +41,12 @@ def simulated_scores(
     density = logsumexp(logs, axis=0)
     with np.errstate(invalid="ignore"):
         effective = np.nan_to_num(np.exp(2 * density - logsumexp(2 * logs, axis=0))) + unseen
-    if (effective < min(FEWEST, len(logs) / 100)).any():
+    if np.isneginf(density + unseen).any():
+        notices.warn(
+            "An outcome is impossible under this model, as one below its bound is, so its log "
+            "score is minus infinity. Check the bound against the data, or compare models by crps."
+        )
+    elif (effective < min(FEWEST, len(logs) / 100)).any():
         notices.warn(
             "An outcome lies so far in the tail that its log score rests on a few simulated "
             "paths, and is probably much too low. Compare models by crps."

@@ -9,6 +9,7 @@ from pytensor.graph import Variable
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import notices
 from pmbvar.data import container, facts
 from pmbvar.data.facts import Facts
 from pmbvar.data.fitted import Fitted
@@ -38,6 +39,15 @@ def errors_stated(model: pm.Model, fitted: Fitted) -> str | None:
             "that was sampled, or build it again on the same VAR."
         )
     if facts.VARIABLE in model.named_vars:
+        ours, theirs = (
+            model[facts.FINGERPRINT],
+            fitted.groups["constant_data"].get(facts.FINGERPRINT),
+        )
+        if theirs is not None and not np.isclose(ours.get_value(), theirs, rtol=1e-7):
+            notices.warn(
+                "model is not the one that these draws were sampled from: its likelihood or its "
+                "prior differs. Unless that is meant, build it with the settings of the fit."
+            )
         return None
     return next((name for name in facts.ERRORS if name in model.named_vars), None)
 

@@ -12,8 +12,8 @@ from pmbvar.core.checks import Array, Seed
 from pmbvar.core.diagnostics import vetted
 from pmbvar.core.numerics.linalg import log_det
 from pmbvar.core.runtime import blas, compat, notices
-from pmbvar.mcmc.graphs.batch import Batch
-from pmbvar.mcmc.graphs.interpreter import no_compiler, require_pymc_model
+from pmbvar.mcmc.graphs.batch import Batch, is_random, nodes_behind
+from pmbvar.mcmc.graphs.interpreter import interpret, no_compiler, require_pymc_model
 from pmbvar.mcmc.tape.compiler import compile_graph
 from pmbvar.mcmc.tape.flattening import FlatModel
 from pmbvar.mcmc.tape.stepwise import name_of
@@ -105,6 +105,7 @@ def log_marginal_likelihood(
     centre, root = _normal_fit(fitting)
     constant = log_det(root) + len(centre) / 2 * np.log(2 * np.pi)
     constant += 0 if frame is None else np.linalg.slogdet(frame.spread)[1]
+    constant += sum(_lkj_shortfall(x) for x in model.free_RVs if _is_lkj(x))
 
     def at(points: Array) -> Array:
         """Return the log density and its gradient by position, for standardised `points`."""
@@ -154,6 +155,8 @@ def _require_proper(model: pm.Model) -> None:
         )
     doubts = [f"the Potential {x.name!r}" for x in model.potentials if x.name not in _WHOLE]
     doubts += [f"the transform of {x.name!r}" for x in model.free_RVs if _narrows(model, x)]
+    sds = [(x, x.owner.op.dist_params(x.owner)[2:]) for x in model.free_RVs if _is_lkj(x)]
+    doubts += [f"the sd_dist of {x.name!r}" for x, sd in sds if sd and _is_unbounded(sd[0])]
     if doubts:
         notices.warn(
             f"The marginal likelihood counts {' and '.join(doubts[:4])} as written. Unless the "
@@ -165,9 +168,33 @@ def _require_proper(model: pm.Model) -> None:
 def _narrows(model: pm.Model, rv: Any) -> bool:
     """Tell whether a transform leaves out part of a prior, as one that orders its entries does."""
     name = str(getattr(model.rvs_to_transforms[rv], "name", None))
-    unbounded = getattr(rv.owner.op, "name", None) in ("normal", "t", "laplace", "cauchy")
     narrowing = any(word in name for word in ("ordered", "chain", "sumto1"))
-    return narrowing or (unbounded and name not in ("None", "whitened"))
+    return narrowing or (_is_unbounded(rv) and name not in ("None", "whitened"))
+
+
+def _is_unbounded(rv: Any) -> bool:
+    return getattr(rv.owner.op, "name", None) in ("normal", "t", "laplace", "cauchy")
+
+
+def _is_lkj(rv: Any) -> bool:
+    return "LKJ" in type(rv.owner.op).__name__
+
+
+def _lkj_shortfall(rv: Any) -> float:
+    """Return what PyMC's log density of an LKJ variable lacks. PyMC 5 has a wrong constant.
+
+    The right one is Lewandowski, Kurowicka and Joe's (2009), and PyMC's shows at the identity.
+    """
+    n, eta = rv.owner.op.dist_params(rv.owner)[:2]
+    if any(is_random(x) for x in nodes_behind([eta], set())):
+        return 0.0  # only a version with the right constant lets eta be estimated
+    with no_compiler():
+        size, shape = (x.item() for x in Batch(1).evaluate([n, eta], {}))
+        sd = pm.Exponential.dist(1.0)
+        law = pm.LKJCholeskyCov.dist(n=size, eta=shape, sd_dist=sd, compute_corr=False)
+        (theirs,) = interpret([], [pm.logp(law, np.eye(size)[np.tril_indices(size)]) + size])()
+    k = np.arange(1, size)
+    return float(-(k * special.betaln(0.5, shape + (k - 1) / 2)).sum() - theirs)
 
 
 def _free_values(groups: Any, model: pm.Model) -> dict[str, Array]:

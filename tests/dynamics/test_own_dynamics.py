@@ -124,3 +124,9 @@ def test_the_fast_case_is_the_general_one(prior):
 def test_mistakes_are_named(methods, message):
     with pytest.raises((TypeError, ValueError), match=message):
         bv.forecast(at(VAR, WALK, SIGMA, 3), 1, model=type("Mine", (Linear,), methods))
+
+
+def test_an_outcome_below_the_bound_has_no_density():
+    row = bv.NextRow(np.zeros((1, 3)), np.eye(3), lower=0.0)
+    found = row.log_density(np.array([[-0.1, 0.0, 1.0]]), row.mean)[0]
+    np.testing.assert_allclose(found, [-np.inf, np.log(0.5), -(1 + np.log(2 * np.pi)) / 2])

@@ -303,3 +303,26 @@ def test_every_mean_that_is_taken_from_pymc_is_that_of_its_draws():
             assert_mean(draws, expected[0])
             trusted += 1
     assert trusted == len(PARAMETERS) - 5
+
+
+def test_another_model_than_was_sampled_is_noticed():
+    def cut_at(cut):
+        return edit(normal(lambda X, Y, B: X @ B * (X[:, :1] > cut)))
+
+    draws = draws_at(cut_at(0.0))
+    bv.forecast(draws, 1, model=cut_at(0.0))
+    with pytest.warns(UserWarning, match="not the one that these draws were sampled from"):
+        bv.forecast(draws, 1, model=cut_at(0.2))
+
+
+def test_the_row_is_an_index_and_the_stated_volatility_ends_with_the_sample():
+    var, season = bv.VAR(CHANGES, 1, volatility={"1984Q4": 9}), pt.as_tensor([5.0, 6, 7, 8])
+
+    def likelihood(model, X, Y, B, Sigma):
+        scaled = Sigma * model["volatility"][:, None, None] ** 2
+        pm.MvNormal("y", 0 * X @ B + season[model["row"] % 4, None], scaled, observed=Y)
+
+    model = edit(likelihood, var)
+    paths = bv.forecast(draws_at(model, 2000), 2, model=model, random_seed=0).values[0]
+    assert_moments(paths[:, 0], [5, 5], SIGMA)
+    assert_mean(paths[:, 1], [6, 6])

@@ -91,3 +91,12 @@ def test_a_prior_that_may_not_integrate_to_one_warns():
     with pytest.warns(UserWarning, match="the Potential 'tilt' and the transform of 'x'"):
         found = bv.log_marginal_likelihood(draws, model, random_seed=0)
     assert abs(found - np.log(0.5)) < 4 * found.error
+
+
+@pytest.mark.parametrize(("n", "eta"), [(3, 2), (4, 1)])
+def test_an_lkj_prior_integrates_to_one(n, eta):
+    with pm.Model() as model:
+        pm.LKJCholeskyCov("L", n=n, eta=eta, sd_dist=pm.LogNormal.dist(0, 0.3))
+    draws = bv.sample(model, 500, target_accept=0.95, random_seed=0)
+    found = bv.log_marginal_likelihood(draws, model, random_seed=0)
+    assert abs(found) < 4 * found.error < 0.15

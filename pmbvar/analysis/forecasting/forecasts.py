@@ -144,7 +144,8 @@ def _require_plain(shocks: object, conditions: Any, driving: Names) -> None:
         raise ValueError(
             "conditions need a linear model whose errors are normal given their scales. Leave them "
             "out, or condition the linear VAR of one date or regime, from at(draws, ...). If the "
-            "mean is X B, shocks='gaussian' in place of model= takes the errors to be normal."
+            "mean is X B and the errors' own mean is zero, as that of skewed ones seldom is, "
+            "shocks='gaussian' in place of model= takes them to be normal."
         )
 
 
@@ -168,7 +169,8 @@ def _linear_paths(
     elif not dynamics.known and (shocks is True or (not shocks and goal.fixed.any())):
         notices.warn(
             "This model has a likelihood of its own, but the forecast takes its errors to be "
-            "N(0, Sigma). Pass model= to simulate from the model itself."
+            "N(0, Sigma). Pass model= to simulate from the model itself, or from a Dynamics if its "
+            "likelihood is a Potential."
         )
     simulation = LinearPaths(dynamics, terms, goal, rng)
     if errors is not None:

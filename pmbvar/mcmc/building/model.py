@@ -52,12 +52,12 @@ class DataModel(pm.Model):
     def __getitem__(self, key: Any) -> Any:
         if key in ("X", "Y") and key not in self.named_vars:
             raise KeyError(
-                f"With missing values the model has no {key}. Use add_likelihood(B, Sigma), which "
-                f"imputes them, or a stretch of complete data."
+                f"With missing values the model has no {key}. Use a stretch of complete data, or "
+                f"for the mean X B use add_likelihood(B, Sigma), which imputes them."
             )
         if isinstance(key, str) and key == ROW and key not in self.named_vars:
             rows = self.var.index.get_indexer(self.var.time)
-            return pm.Data(ROW, rows.astype(float), dims="time", model=self)
+            return pm.Data(ROW, rows, dims="time", model=self)
         return super().__getitem__(key)
 
     def add_named_variable(self, var: Any, dims: Any = None) -> None:
@@ -83,10 +83,12 @@ class DataModel(pm.Model):
         now = (*terms, *(name in self.named_vars for name in ("B", "Sigma")))
         if self.stated or not any(terms) or now == self._read:
             return
-        self._read, found = now, Findings(Facts())
+        self._read, found, fingerprint = now, Findings(Facts()), 0.0
         # Whatever cannot be read is not known.
         with suppress(Exception), no_compiler(), np.errstate(all="ignore"):
-            found = Reading(self, self.var).findings() if self.var.complete else self._of_given()
+            reading = Reading(self, self.var) if self.var.complete else None
+            found = reading.findings() if reading else self._of_given()
+            fingerprint = reading.fingerprint() if reading else 0.0
         self._forget()
         scales = found.scales
         if scales is not None and np.allclose(scales, self.var.volatility):
@@ -100,10 +102,11 @@ class DataModel(pm.Model):
             codes, dims = found.facts.encoded(), ()
         self.add_coords({facts.DIM: facts.NAMES})
         self._record(facts.VARIABLE, codes, (*dims, facts.DIM))
+        self._record(facts.FINGERPRINT, np.array(fingerprint), None)
         if scales is not None and np.allclose(scales, 1):
             notices.warn(
                 "The VAR has volatility=, which this likelihood ignores. Use add_likelihood(B, "
-                "Sigma), or multiply Sigma by var.volatility[:, None, None] ** 2."
+                'Sigma), or multiply Sigma by model["volatility"][:, None, None] ** 2.'
             )
 
     def _of_given(self) -> Findings:

@@ -115,6 +115,13 @@ class Reading:
             T in x.shape and np.ptp(x.astype(float), axis=x.shape.index(T)).any() for x in values
         )
 
+    def fingerprint(self) -> float:
+        """Return a sum of the rows' densities at the arbitrary values, or 0 if it has none."""
+        if not covers(self.parts, self.var):
+            return 0.0
+        densities = self._rows(self.sample).logp(self.var.Y[None])
+        return float(np.arcsinh(densities[np.isfinite(densities)]).sum())
+
     def findings(self) -> Findings:
         """Return all that can be told."""
         B, shape = self._named("B"), (len(self.var.regressors), len(self.var.series))

@@ -58,7 +58,7 @@ class Transition:
         """Return the graph's inputs at a row, whose regressors are X (draws, k)."""
         known = self._split.fixed | latent | {self.X: X[:, None], self.Y: self.var.Y[None, -1:]}
         known |= {x: np.ones((1, 1)) for x in self._scale}
-        return known | {x: np.full((1, 1), float(row)) for x in self._row}
+        return known | {x: np.full((1, 1), row) for x in self._row}
 
     def _unobserved(self, outputs: list[Variable]) -> tuple[list[Variable], list[Variable]]:
         """Return the paths and the other latent variables by date that `outputs` depend on."""
