@@ -308,10 +308,12 @@ class VAR(Autoregression):
         quarterly data: "mean", "sum", "last", "growth" (log changes, each over its own period) or
         "annualized_growth" (both at annual rates). A period's value stands in its last row, with
         NaN in the others. Write ``("mean", "Y-JUN")`` for periods that are not the calendar's.
-    labels, units : dict of text by series, optional
-        For plots, as in ``labels={"gdp": "Real GDP"}, units={"gdp": "100 x log"}``. Responses are
-        then in percent, and those of a series in "percent" in percentage points. For other units
-        give a pair, for a level and a change: ``("index", "index points")``.
+    labels : dict of text by series, optional
+        What plots call them, as in ``{"gdp": "Real GDP"}``.
+    units : dict of text by series, optional
+        "100 x log" (or "log100"), "log", "level" (or "index"), and "rate" or a word for one such
+        as "percent". `growth`, `aggregate` and the plots then know them. Any other text serves
+        the plots alone, as does the second of a pair, for a change: ``("index", "index points")``.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 import re
 
-from pmbvar.files.cells import dates
+from pmbvar.data.dates import grammar
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -66,10 +66,10 @@ def label(cell: object) -> str:
 def part_of_year(text: str) -> tuple[str, int] | None:
     """Read Jan, M01, Q1, Qtr 1 or IV as a unit and a number. A bare number has the unit ""."""
     text = text.lower().rstrip(".")
-    if text in dates.MONTHS:
-        return "M", dates.MONTHS[text]
-    if text in dates.ROMAN:
-        return "Q", dates.ROMAN[text]
+    if text in grammar.MONTHS:
+        return "M", grammar.MONTHS[text]
+    if text in grammar.ROMAN:
+        return "Q", grammar.ROMAN[text]
     if not (match := _WITHIN_YEAR.fullmatch(text)):
         return None
     word, number = match[1] or match[4], int(match[2] or match[3])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmbvar.core.checks import Array
+from pmbvar.data.dates import grammar
 from pmbvar.files.remedies import Refusal, Remedy
 
 MISSING = frozenset(
@@ -53,6 +54,11 @@ def parse(cell: object, decimal: str) -> float | None:
 
 def is_number(cell: object) -> bool:
     return parse(cell, ".") is not None or parse(cell, ",") is not None
+
+
+def is_date(cell: object) -> bool:
+    """Tell whether a cell is written as a date, and not as a plain number."""
+    return bool(grammar.readings(cell)) and not is_number(cell)
 
 
 def is_missing(cell: object, own: Collection[str | float] = ()) -> bool:

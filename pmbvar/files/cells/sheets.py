@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.core.checks import Array
-from pmbvar.files.cells import dates, numbers
+from pmbvar.data.dates import grammar
+from pmbvar.files.cells import numbers
 
 EMPTY, NUMBER, MARK, DATE, TEXT = range(5)
 MOST_CELLS = 20_000_000
@@ -210,7 +211,7 @@ def _classified(cells: Array, all_text: bool) -> tuple[Array, Array, Array, Arra
 
 
 def _read(raw: object) -> tuple[object, int, float, float]:
-    if isinstance(raw, str) and dates.ISO.fullmatch(raw) and dates.readings(raw):
+    if isinstance(raw, str) and grammar.ISO.fullmatch(raw) and grammar.readings(raw):
         return raw, DATE, np.nan, np.nan
     cell = _cleaned(raw)
     point, comma = numbers.parse(cell, "."), numbers.parse(cell, ",")
@@ -220,7 +221,7 @@ def _read(raw: object) -> tuple[object, int, float, float]:
         return cell, EMPTY if cell is None else MARK, np.nan, np.nan
     return (
         cell,
-        DATE if not isinstance(cell, float) and dates.readings(cell) else TEXT,
+        DATE if not isinstance(cell, float) and grammar.readings(cell) else TEXT,
         np.nan,
         np.nan,
     )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pmbvar.files.cells import dates
-from pmbvar.files.cells.dates import CERTAIN, Date
+from pmbvar.data.dates import grammar
+from pmbvar.data.dates.grammar import CERTAIN, Date
 from pmbvar.files.remedies import Refusal, Remedy
 
 FREQUENCIES = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
@@ -21,7 +21,7 @@ FORMATS = (
     "month-first",
     "decimal",
     "fiscal",
-    *dates.SERIALS,
+    *grammar.SERIALS,
 )
 # Weekends and holidays leave gaps of up to this many days in daily data.
 _LONGEST_BREAK = 7
@@ -80,14 +80,18 @@ def read(
         if freq is None:
             _refuse_gap(calendars[name])
     # Both epochs of serial days give some calendar, but only one lands on the periods' ends.
-    if aligned := [name for name in regular if name in dates.SERIALS[:2] and _aligned(days[name])]:
+    if aligned := [
+        name for name in regular if name in grammar.SERIALS[:2] and _aligned(days[name])
+    ]:
         regular = {
             name: regular[name]
             for name in regular
-            if name not in dates.SERIALS[:2] or name in aligned
+            if name not in grammar.SERIALS[:2] or name in aligned
         }
-    if len(regular) > 1 and not date_format and set(regular) - set(dates.SERIALS):
-        regular = {name: periods for name, periods in regular.items() if name not in dates.SERIALS}
+    if len(regular) > 1 and not date_format and set(regular) - set(grammar.SERIALS):
+        regular = {
+            name: periods for name, periods in regular.items() if name not in grammar.SERIALS
+        }
     first, *others = regular.values()
     if any(not first.equals(other) for other in others):
         raise DateError(
@@ -99,25 +103,25 @@ def read(
 
 def is_fiscal(cell: object) -> bool:
     """Tell whether a cell can be read as a year that spans two, as 1991-92 does."""
-    return "fiscal" in dates.readings(cell)
+    return "fiscal" in grammar.readings(cell)
 
 
-def _readings(cell: object, date_format: str | None) -> dates.Readings:
+def _readings(cell: object, date_format: str | None) -> grammar.Readings:
     if date_format and "%" in date_format and not isinstance(cell, dt.date):
         text = f"{cell:.0f}" if isinstance(cell, float) else str(cell)
         try:
-            return dates.readings(dt.datetime.strptime(text, date_format))
+            return grammar.readings(dt.datetime.strptime(text, date_format))
         except ValueError:
             return {}
-    found = dates.readings(cell)
+    found = grammar.readings(cell)
     if not date_format:
         return found
     return {name: date for name, date in found.items() if name in (CERTAIN, date_format)}
 
 
 def _one_frequency(
-    options: list[dates.Readings], cells: Sequence[object], freq: str | None
-) -> tuple[list[dates.Readings], list[int]]:
+    options: list[grammar.Readings], cells: Sequence[object], freq: str | None
+) -> tuple[list[grammar.Readings], list[int]]:
     """Keep the cells of one frequency, where years, quarters and months share a column."""
     kinds = [found[CERTAIN].unit if CERTAIN in found else "" for found in options]
     years = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.files.cells import dates, headings
+from pmbvar.files.cells import headings, numbers
 from pmbvar.files.cells.sheets import Sheet, Unread, require_room
 from pmbvar.files.layout import date_columns
 from pmbvar.files.remedies import Refusal, Remedy
@@ -71,7 +71,7 @@ def _date_text(x: Any) -> Array:
     """Return the strings in a cell or character array if all are dates, or else none."""
     items: Any = x.ravel() if isinstance(x, np.ndarray) and x.dtype.kind in "OU" else []
     text = [str(np.ravel(item)[0]).strip() if np.size(item) == 1 else "" for item in items]
-    return np.array(text if all(map(dates.is_date, text)) else [], object)
+    return np.array(text if all(map(numbers.is_date, text)) else [], object)
 
 
 def _varies(x: Any) -> bool:

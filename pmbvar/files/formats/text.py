@@ -7,7 +7,7 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from pmbvar.files.cells import dates, numbers, sheets
+from pmbvar.files.cells import numbers, sheets
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -103,7 +103,7 @@ def _score(sample: str, sep: str) -> tuple[float, bool]:
         return 0.0, False
     rows = [row for row in rows if row]
     shares = [
-        sum(numbers.is_number(cell) or dates.is_date(cell) for cell in row) / len(row)
+        sum(numbers.is_number(cell) or numbers.is_date(cell) for cell in row) / len(row)
         for row in rows
     ]
     share = round(sum(shares) / max(len(shares), 1), 6)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pmbvar.data.dates import grammar
 from pmbvar.files import ledger
-from pmbvar.files.cells import dates, headings, sheets
+from pmbvar.files.cells import headings, sheets
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet
 from pmbvar.files.cells.timeline import DateError
@@ -28,7 +29,7 @@ def dated_rows(
 ) -> tuple[list[int], dict[str, int]]:
     """Return the rows of the body, and those above it that have a label in place of a date."""
     figures: Any = sheet.numeric[:, columns].any(axis=1)
-    found = {i: dates.readings(cells[i]) for i in rows}
+    found = {i: grammar.readings(cells[i]) for i in rows}
     fiscal = 2 * sum("fiscal" in x for x in found.values()) > sum(map(bool, found.values()))
     body: list[int] = []
     notes, undated, footnotes = {}, [], []

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.core.checks import Array
-from pmbvar.files.cells import dates, headings, numbers, timeline
+from pmbvar.data.dates import grammar
+from pmbvar.files.cells import headings, numbers, timeline
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet
 
@@ -51,10 +52,10 @@ def counts_rows(sheet: Sheet, name: str, rows: Sequence[int], j: int) -> bool:
 
 def is_calendar(cells: Sequence[object], only: Sequence[str] = ()) -> bool:
     """Tell whether numbers are successive years, quarters or months, in some way of writing."""
-    if len(cells) <= 3 or not all(map(dates.readings, cells)) or len(set(cells)) < len(cells):
+    if len(cells) <= 3 or not all(map(grammar.readings, cells)) or len(set(cells)) < len(cells):
         return False
-    options = [dates.readings(cell) for cell in cells]
-    for name in only or (dates.CERTAIN, "decimal", "quarters", "months", "excel", "matlab"):
+    options = [grammar.readings(cell) for cell in cells]
+    for name in only or (grammar.CERTAIN, "decimal", "quarters", "months", "excel", "matlab"):
         if all(name in found for found in options):
             try:
                 periods = timeline.read(cells, str, None, name).periods
@@ -108,7 +109,7 @@ def numeric(sheet: Sheet, names: list[str], first: int) -> list[int]:
 
 def _mostly_dates(cells: Array) -> bool:
     """Tell whether most cells can be dates. Small whole numbers are Stata's."""
-    return 2 * sum(bool(dates.readings(cell)) for cell in cells) > len(cells)
+    return 2 * sum(bool(grammar.readings(cell)) for cell in cells) > len(cells)
 
 
 def joined(sheet: Sheet, chosen: list[int], names: list[str], rows: range) -> list[object]:
@@ -181,12 +182,12 @@ def _is_calendar_above_footer(cells: Array) -> bool:
 
 def agree(own: Sequence[object], other: Sequence[object], date_format: str | None) -> bool:
     """Tell whether, row by row, the other dates lie in the same periods as the table's own."""
-    pairs = [(a, b) for a, b in zip(own, other, strict=True) if dates.readings(b)]
+    pairs = [(a, b) for a, b in zip(own, other, strict=True) if grammar.readings(b)]
     if all(a == b for a, b in pairs):
         return True
-    if not all(dates.readings(a) for a, _ in pairs):
+    if not all(grammar.readings(a) for a, _ in pairs):
         return False
-    if all(set(dates.readings(a).values()) & set(dates.readings(b).values()) for a, b in pairs):
+    if all(set(grammar.readings(a).values()) & set(grammar.readings(b).values()) for a, b in pairs):
         return True
     try:
         ours = timeline.read([a for a, _ in pairs], str, None, date_format).periods

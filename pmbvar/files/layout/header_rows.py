@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pmbvar.core import checks
-from pmbvar.files.cells import dates, headings, sheets
+from pmbvar.data.dates import grammar
+from pmbvar.files.cells import headings, sheets
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet
 from pmbvar.files.layout import date_columns
@@ -17,7 +18,7 @@ def locate(sheet: Sheet, column: int) -> tuple[int, int]:
     used = numeric.sum(axis=0) >= max(1, numeric.sum(axis=0).max() / 50)
     figures: Any = numeric.any(axis=1)
     if column >= 0:
-        rows = (i for i in np.flatnonzero(figures) if dates.readings(cells[i, column]))
+        rows = (i for i in np.flatnonzero(figures) if grammar.readings(cells[i, column]))
     else:
         readable = sheet.kinds[:, used] <= sheets.MARK
         # A lone number above a row of names is a stray, and a row such as "Year,1,2" is a header.
@@ -32,7 +33,7 @@ def locate(sheet: Sheet, column: int) -> tuple[int, int]:
             )
         )
     first = int(next(rows, figures.argmax()))
-    above = [i for i in range(first) if column < 0 or not dates.readings(cells[i, column])]
+    above = [i for i in range(first) if column < 0 or not grammar.readings(cells[i, column])]
     corner = {i: label(cells[i, max(column, 0)]) for i in above}
     filled = {i: int((sheet.kinds[i, used] > sheets.MARK).sum()) for i in above}
     for pattern in (headings.IDENTIFIER, headings.DATE):

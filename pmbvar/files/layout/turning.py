@@ -8,8 +8,9 @@ import numpy as np
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
+from pmbvar.data.dates import grammar
 from pmbvar.files import ledger
-from pmbvar.files.cells import dates, headings, sheets
+from pmbvar.files.cells import headings, sheets
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet
 from pmbvar.files.layout import date_columns
@@ -81,7 +82,7 @@ def turned(sheet: Sheet, account: Ledger) -> Sheet:
     stacked = _stacked_dates(sheet)
     sheet = sheet if stacked else _labels_first(sheet)
     tops = stacked or [_date_row(sheet)[0]]
-    start = next((j for j, cell in enumerate(sheet.cells[tops[0]]) if dates.readings(cell)), 0)
+    start = next((j for j, cell in enumerate(sheet.cells[tops[0]]) if grammar.readings(cell)), 0)
     if stacked and start and headings.part_of_year(label(sheet.cells[tops[1], start - 1])):
         raise Refusal(
             f"{sheet.place(tops[1], start - 1)}: this period has no year. Write the year over "
@@ -136,7 +137,7 @@ def turned(sheet: Sheet, account: Ledger) -> Sheet:
 def _labels_first(sheet: Sheet) -> Sheet:
     """Move the labels to the front, if the only ones stand after the figures."""
     top, last = _date_row(sheet)[0], len(sheet.columns) - 1
-    if not dates.readings(sheet.cells[top, 0]) or dates.readings(sheet.cells[top, last]):
+    if not grammar.readings(sheet.cells[top, 0]) or grammar.readings(sheet.cells[top, last]):
         return sheet
     rows = top + 1 + np.flatnonzero(sheet.numeric[top + 1 :].any(axis=1))
     if not (sheet.kinds[rows, last] == sheets.TEXT).all():

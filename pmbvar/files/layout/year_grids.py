@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pmbvar.files.cells import dates, headings
+from pmbvar.data.dates import grammar
+from pmbvar.files.cells import headings
 from pmbvar.files.remedies import Refusal, Remedy
 
 
@@ -15,7 +16,7 @@ def find(
     units, numbers = {unit for unit, _ in parts.values()}, [number for _, number in parts.values()]
     rest = [name for j, name in labels.items() if j not in parts]
     # M1, M2 and M3 are money, and Q1 to Q5 are quintiles.
-    named = sum(labels[j].lower().rstrip(".") in dates.MONTHS for j in parts) >= 3
+    named = sum(labels[j].lower().rstrip(".") in grammar.MONTHS for j in parts) >= 3
     whole = set(numbers) == set(range(1, 5 if units == {"Q"} else 13))
     if len(units) != 1 or not (named or whole) or any(x.upper() in ("Q5", "V", "13") for x in rest):
         return None

@@ -1,11 +1,9 @@
-"""Every way in which one cell can be read as a date."""
+"""Every way in which a text or a number can be read as a date, in a file or in an argument."""
 
 import datetime as dt
 import re
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
-
-from pmbvar.files.cells import numbers
 
 
 class Date(NamedTuple):
@@ -60,11 +58,6 @@ def readings(cell: object) -> Readings:
     if isinstance(cell, dt.date):
         return {CERTAIN: Date(cell.year, cell.month, cell.day, "D")}
     return _number(cell) if isinstance(cell, float) else {}
-
-
-def is_date(cell: object) -> bool:
-    """Tell whether a cell is written as a date, and not as a plain number."""
-    return bool(readings(cell)) and not numbers.is_number(cell)
 
 
 def _date(year: int, month: int, day: int, unit: str) -> Date | None:
