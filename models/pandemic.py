@@ -18,7 +18,13 @@ def build(var, start, tightness=0.2, decay=1.0, *, own_lag=1.0, const_var=1e7):
     """Return the model, whose posterior is that of bv.Pandemic(bv.Minnesota(...), start)."""
     X, Y = var.plain()
     k, n, p = X.shape[1], Y.shape[1], var.lags
-    (row,) = np.atleast_1d(np.arange(len(var.index))[var.index.get_loc(start)])  # one date only
+    rows = np.arange(len(var.index))[var.index.get_loc(start) if start in var.index else []]
+    if np.size(rows) != 1 or (var.index.get_indexer(var.time) < rows).sum() <= p + 1:
+        raise ValueError(
+            f"start must be one date of the data, after at least {p + 2} observations, and not "
+            f"{start!r}. bv.Pandemic(prior, start) takes any other."
+        )
+    row = np.ravel(rows)[0]
     calm, s = var.index.get_indexer(var.time) < row, np.empty(n)
     for j in range(n):
         own = np.column_stack([X[calm, j : n * p : n], np.ones(calm.sum())])

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from pmbvar.analysis.forecasting.conditions import log_density
+from pmbvar.analysis.nowcasting.unobserved import Given, Normal, Unobserved
 from pmbvar.core import checks
-from pmbvar.core.checks import Array
-from pmbvar.core.numerics.difference_equation import run_forward
 from pmbvar.core.runtime import notices
-from pmbvar.data.fitted import Fitted, cholesky
+from pmbvar.data.fitted import Fitted
 from pmbvar.data.models.var import VAR, Autoregression
 from pmbvar.data.tables import frames
 from pmbvar.dynamics.recorded import dynamics_of
@@ -100,10 +98,11 @@ def _log_predictive(posterior: Posterior, var: Autoregression, first: int) -> fl
     if not (seen := ~np.isnan(later)).any():
         return 0.0
     fitted = Fitted.read(posterior.sample(_DRAWS, chains=1, random_seed=0), None, "compare_lags")
-    lags = var.lag_matrices(fitted.B)
-    inputs = var.terms(first, len(var.index)) @ fitted.B[:, lags.shape[-1] :]
-    gaps = later[seen] - run_forward(lags, var.values[first - var.lags : first], inputs)[:, seen]
-    estimated = dynamics_of(fitted).future(len(later), np.random.default_rng(0))
+    dynamics, rng, steps = dynamics_of(fitted), np.random.default_rng(0), len(later)
+    inputs = var.terms(first, len(var.index)) @ fitted.B[:, len(var.series) * var.lags :]
+    estimated = dynamics.future(steps, rng)
     scales = scales[None, :, None] * (1 if estimated is None else estimated)
-    densities: Array = log_density(lags, cholesky(fitted.Sigma), scales, gaps, seen)
+    weights = np.eye(seen.size)[seen.ravel()].reshape(-1, *seen.shape)
+    unobserved = Unobserved(Given(dynamics, rng), fitted.var, weights, steps)
+    densities = Normal(unobserved, slice(None), scales).log_density(later[seen], inputs)
     return float(logsumexp(densities) - np.log(len(densities)))

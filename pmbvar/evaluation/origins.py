@@ -99,7 +99,7 @@ class Origin:
                 "N(0, Sigma). Pass the function that builds the PyMC model, in place of a prior."
             )
         if self.lead or var.aggregated:
-            return nowcast(fitted, self.terms, self.lead, rng)
+            return nowcast(dynamics, self.terms, self.wanted, rng)
         B, start = fitted.B, fitted.data(len(fitted.var.index) - var.lags)
         inputs = self.terms @ B[:, len(var.series) * var.lags :]
         return Predictive.under(dynamics, cholesky(fitted.Sigma), start, inputs, rng)

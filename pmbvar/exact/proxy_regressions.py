@@ -105,14 +105,16 @@ class ProxyRegressions:
             "Sigma": (SIGMA_DIMS, Sigma),
             "impact": (("equation", "shock"), loading / length[..., None, None]),
             "reliability": ((), variance * length**2),
-        }
+            names.COVARIANCE: (("equation",), variance[..., None] * loading[..., 0]),
+            names.VARIANCE: ((), variance),
+        } | ({} if self.constant is None else {names.MEAN: ((), mean)})
 
     def point(self, G: Array, Omega: Array, mean: Array, variance: Array) -> dict[str, Array]:
         """Return one value of the parameters, by the names that they have in the PyMC model."""
         variables = self.ordinary(G, Omega, mean, variance)
         variables |= restricted_variables(self.inner.restriction, G[:-1])
         own = {names.GIVEN["B"]: G[:-1], names.GIVEN["Sigma"]: Omega, names.LOADING: G[-1:]}
-        own |= {names.MEAN: mean, names.VARIANCE: variance}
+        own[names.MEAN] = mean
         return own | {name: x for name, (_, x) in variables.items()}
 
 

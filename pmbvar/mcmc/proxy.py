@@ -68,11 +68,12 @@ def add_proxy(
     explained = (whitened**2).sum()
     pm.Deterministic("impact", covariance / pt.sqrt(explained), dims=("equation", "shock"))
     pm.Deterministic("reliability", explained / variance)
-    model.add_coords({"instrument_time": calendar.labels(var.time[seen])})
+    pm.Deterministic(names.COVARIANCE, covariance[:, 0], dims="equation")
+    model.add_coords({names.TIME: calendar.labels(var.time[seen])})
     pm.Normal(
-        "z",
+        names.Z,
         mean + (errors[seen] @ (inverse.T @ whitened))[:, 0],
         pt.sqrt(variance - explained) * var.volatility[seen],
         observed=z[seen],
-        dims="instrument_time",
+        dims=names.TIME,
     )

@@ -28,13 +28,14 @@ def warn_if_dominated(var: LinearModel) -> None:
     worst = max(found, key=lambda name: found[name][1])
     rows = np.unique(np.concatenate([rows for rows, _ in found.values()]))
     dates = [calendar.label(date) for date in var.time[rows]]
+    # Months that are left out say nothing of an aggregated series' unobserved values.
+    leave = f", or leave them and the next {var.lags} out with exclude=" * (not var.aggregated)
     notices.warn(
         f"A few dates dominate the residuals of {checks.listing(found, 5)}: "
         f"{checks.listing(dates, 8)}. They multiply the residual sd of {worst!r} by "
         f"{found[worst][1]:.1f}, which widens every band and distorts the coefficients. Unless "
         f"they are errors in the data, model them with StochasticVolatility() or Pandemic(prior, "
-        f"start), scale them down with the VAR's volatility=, or leave them and the next "
-        f"{var.lags} out with exclude=."
+        f"start), {'or ' * (not leave)}scale them down with the VAR's volatility={leave}."
     )
 
 

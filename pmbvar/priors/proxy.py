@@ -10,6 +10,7 @@ import numpy as np
 
 from pmbvar.core import checks
 from pmbvar.core.runtime import blas, notices
+from pmbvar.data.dates import calendar
 from pmbvar.data.models.linear import LinearModel, require_model
 from pmbvar.data.models.var import require_autoregression
 from pmbvar.data.tables import instruments
@@ -110,7 +111,10 @@ class Proxy(Prior):
         """Return a closed form, or a Gibbs sampler if there are gaps or hyperparameters."""
         joint = self._joint(var)
         laws = joint.inner.hyperparameters
-        source = self._source(var, joint.inner.coords(var) | {"shock": [self.shock]})
+        seen = ~np.isnan(joint.z)
+        coords = {"shock": [self.shock], proxy.TIME: calendar.labels(joint.var.time[seen])}
+        source = self._source(var, joint.inner.coords(var) | coords)
+        source = replace(source, constants={proxy.Z: ((proxy.TIME,), joint.z[seen])})
         closed = joint.var.complete and not laws and not np.isnan(joint.z).any()
         kind = ProxyPosterior if closed else ProxyGibbsPosterior
         posterior = kind(joint, source, partial(_guess, joint))

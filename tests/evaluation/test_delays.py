@@ -3,11 +3,9 @@ import pytest
 import xarray as xr
 from nowcasting import WEIGHTS, Dense, economy
 from numpy.testing import assert_allclose
-from support import assert_mean
+from scipy import stats
 
 import pmbvar as bv
-from pmbvar.data.fitted import Fitted
-from pmbvar.evaluation.unpublished import as_published, nowcast
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(R-hat|ESS|effective|converged):UserWarning")
 DELAYS = {"q": 2, "b": 1}
@@ -37,23 +35,6 @@ class Held(bv.Prior):
         group["B"].values[:], group["Sigma"].values[:] = self.B, self.Sigma
         group["missing"].values[:] = rng.multivariate_normal(law["mean"].values, covariance, draws)
         return compat.container({"posterior": group, "constant_data": groups["constant_data"]})
-
-
-@pytest.mark.parametrize("rule", ["mean", "last", "growth"])
-def test_the_predictive_law_is_dense_gaussian_conditioning(rule):
-    scales = np.ones((64, 1))
-    scales[58] = 3
-    var = bv.VAR(economy(rule, 61), 2, aggregated={"q": rule}, volatility={"2004-11": 3})
-    var = as_published(var, np.array([2, 0, 1]))
-    draws = Held().posterior(var).sample(1000, chains=1, random_seed=0)
-    found = nowcast(Fitted.read(draws, None, ""), np.ones((3, 1)), 2, np.random.default_rng(0))
-    law = Dense(var.data, WEIGHTS[rule], 2, Held.B, Held.Sigma, 64, scales)
-    for row, column in [(59, 0), (62, 0), (60, 2), (63, 1)]:
-        mean, sd = law.given(var.data, law.cell(row, column))
-        means, sds = (x[:, row - 59, column] for x in (found.mean, found.sd))
-        assert sds.min() > sd / 2
-        assert_mean(means, mean)
-        assert_mean((means - mean) ** 2 + sds**2, sd**2)
 
 
 def run(data, **options):
@@ -109,3 +90,16 @@ def test_bad_delays(var):
         bv.backtest(var, bv.Minnesota(), delays=1)
     with pytest.raises(ValueError, match="Pandemic"):
         bv.backtest(var.excluding("2005Q1"), bv.Minnesota(), delays={"gdp": 1})
+
+
+def test_the_scores_are_those_of_dense_gaussian_conditioning():
+    data = economy("mean")
+    result = run(data).sel(model="Held", origin="2004-11")
+    known = data[:59].copy()
+    known.iloc[-2:, 0] = known.iloc[-1, 2] = np.nan
+    law = Dense(known, WEIGHTS["mean"], 2, Held.B, Held.Sigma, 62)
+    for row, column in [(59, 0), (58, 2), (60, 1)]:
+        exact = stats.norm(*law.given(known, law.cell(row, column)))
+        found, actual = result.sel(horizon=row - 58).isel(series=column), data.iloc[row, column]
+        assert_allclose(found["log_score_by_origin"], exact.logpdf(actual), atol=1e-7)
+        assert_allclose(found["pit"], exact.cdf(actual), atol=1e-7)

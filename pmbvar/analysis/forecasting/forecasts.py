@@ -8,8 +8,9 @@ import xarray as xr
 
 from pmbvar.analysis.explosive import warn_if_distorted
 from pmbvar.analysis.forecasting.linear_paths import Goal, LinearPaths
-from pmbvar.analysis.forecasting.starting_rows import with_starting_rows
+from pmbvar.analysis.forecasting.starting_rows import with_start
 from pmbvar.analysis.nowcasting.own_periods import marked
+from pmbvar.analysis.nowcasting.unobserved import warn_if_unanchored
 from pmbvar.analysis.reporting import captions
 from pmbvar.analysis.responses.impulses import Names
 from pmbvar.core import checks
@@ -55,7 +56,7 @@ def forecast(
         Future values of the exogenous regressors, if the VAR has any.
     conditions : DataFrame, dict or array, optional
         Future values of some series, by date or from the first step, with NaN where they are
-        free. All else is drawn jointly given them, missing values at the end of the data included.
+        free. All else is drawn jointly given them, missing values in the data included.
         They do not update B and Sigma. An aggregated series dated by its own periods, as in
         ``{"gdp": {"2019Q4": 985.5}}``, has its published figure fixed.
     driving : str or list of str, optional
@@ -108,11 +109,11 @@ def forecast(
     dynamics = dynamics_under(model, fitted)
     if isinstance(dynamics, LinearDynamics):
         goal = Goal.read(fitted, dates, conditions, driving)
-        paths, start = _linear_paths(dynamics, terms, goal, shocks, rng)
+        paths, cells = _linear_paths(dynamics, terms, goal, shocks, rng)
     else:
         _require_plain(shocks, conditions, driving)
         seed = int(rng.integers(2**63)) if shocks else None
-        goal, start, paths = None, None, Simulation(dynamics).paths(len(var.index), terms, seed)
+        goal, cells, paths = None, None, Simulation(dynamics).paths(len(var.index), terms, seed)
         if fitted.facts.lags and fitted.has("B", container.B_DIMS):
             warn_if_distorted(var.lag_matrices(fitted.B), paths)
     if fitted.is_point and shocks:
@@ -124,8 +125,8 @@ def forecast(
     result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_levels(var))
     if goal is not None and goal.scenario is not None:
         result = goal.scenario.measured(result)
-    result = marked(result, var)
-    return result if start is None else with_starting_rows(result, fitted, start)
+    warn_if_unanchored(var)
+    return with_start(marked(result, var), fitted, cells)
 
 
 def _checked(shocks: object) -> bool | str:
@@ -155,18 +156,18 @@ def _linear_paths(
     goal: Goal,
     shocks: bool | str | ErrorSampler,
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Return the paths, and the rows that they start from."""
+) -> tuple[Array, Array | None]:
+    """Return the paths, and the imputed values that they start from if conditions moved those."""
     fitted, errors = dynamics.fitted, None
     # Errors that a user draws may have any mean.
     fitted.require("terms" if callable(shocks) and fitted.facts.lags else "mean")
     if callable(shocks):
-        if goal.fixed.any():
+        if goal:
             raise ValueError(
                 "conditions need Gaussian errors. Leave out shocks, or the conditions."
             )
         errors = _own_errors(fitted, shocks, len(terms), rng)
-    elif not dynamics.known and (shocks is True or (not shocks and goal.fixed.any())):
+    elif not dynamics.known and (shocks is True or (not shocks and goal)):
         notices.warn(
             "This model has a likelihood of its own, but the forecast takes its errors to be "
             "N(0, Sigma). Pass model= to simulate from the model itself, or from a Dynamics if its "
@@ -178,7 +179,7 @@ def _linear_paths(
     else:
         paths = simulation.drawn(bool(shocks), scaled=not isinstance(shocks, str))
     warn_if_distorted(simulation.lags, paths)
-    return paths, simulation.start
+    return paths, simulation.cells
 
 
 def _own_errors(fitted: Fitted, draw: ErrorSampler, steps: int, rng: np.random.Generator) -> Array:

@@ -1,17 +1,16 @@
 """Conditions on what an aggregated series will publish, such as GDP in the current quarter."""
 
-import re
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pmbvar.analysis.forecasting.starting_rows import depth
 from pmbvar.analysis.nowcasting import own_periods
+from pmbvar.analysis.nowcasting.unobserved import published
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime import notices
-from pmbvar.data.dates import calendar, frequencies, spelling
+from pmbvar.data.dates import calendar, frequencies, periods, spelling
 from pmbvar.data.missing.aggregation import Aggregation
 from pmbvar.data.models.var import Autoregression
 from pmbvar.data.tables import frames
@@ -51,14 +50,13 @@ def split_off(
 
 def _period(date: object, name: str, known: Aggregation) -> pd.Period | None:
     """Return the series' own period that `date` names, or None if it is a date of single rows."""
-    own, text = pd.Period("2000", known.freq), str(date).strip()
-    if isinstance(date, pd.Period):
-        given = date
-    elif re.fullmatch(r"[12]\d{3}(-?[Qq][1-4])?", text):
-        # A name such as 2015 or 2015Q1 is of the series' own calendar, as `aggregate` writes it.
-        given = pd.Period(text, ("Y" if len(text) == 4 else "Q") + "-" + own.freqstr[-3:])
-    else:
+    # A name such as 2015 or 2015Q1 is of the series' own calendar, as `aggregate` writes it.
+    own, ending = pd.Period("2000", known.freq), str(known.freq)[1:]
+    given: Any = date if isinstance(date, pd.Period) else spelling.period(str(date))
+    if given is None or given.freqstr[0] not in "YQ":
         return None
+    if given is not date:
+        given = spelling.period(str(date), given.freqstr[0] + ending) or given
     if (frequencies.months(given.freq) or 0) <= (frequencies.months(own.freq) or 0) // known.length:
         return None
     period = given.asfreq(own.freq)
@@ -78,20 +76,21 @@ def _warn_of_timestamps(dates: pd.Index, name: str, known: Aggregation) -> None:
     if not isinstance(dates, pd.DatetimeIndex) or not len(dates) or dates.hasnans:
         return
     row = "quarter" if known.length == 4 else "month"
-    periods, rows = (dates.tz_localize(None).to_period(x) for x in (known.freq, row[0].upper()))
-    same = known.rule == "last" and (periods.end_time == rows.end_time).all()
-    if periods.is_unique and not same:
+    spans, rows = (dates.tz_localize(None).to_period(x) for x in (known.freq, row[0].upper()))
+    same = known.rule == "last" and (spans.end_time == rows.end_time).all()
+    if spans.is_unique and not same:
         notices.warn(
             f"The condition on {name!r} at {calendar.label(dates[0])} fixes one {row}'s value, and "
-            f"not the figure for {periods[0]}. For the figure, date it '{periods[0]}'. If the "
+            f"not the figure for {spans[0]}. For the figure, date it '{spans[0]}'. If the "
             f"{row} is meant, date it '{rows[0]}'."
         )
 
 
 def _last_step(period: pd.Period, name: str, var: Autoregression, steps: int) -> int:
     known, count, what = var.aggregations[name], len(var.index), f"{name!r} for {period}"
-    ends = calendar.shifted(var.index, 0, count + steps)
-    ends = ends if isinstance(ends, pd.PeriodIndex) else ends.tz_localize(None).to_period("M")
+    monthly = periods.last_months(calendar.shifted(var.index, 0, count + steps), known.freq)
+    assert monthly is not None
+    ends = monthly[1]
     inside = np.flatnonzero(ends.asfreq(known.freq, "end") == period)
     rows = inside[own_periods.last_rows(var, name, inside)]
     if not len(rows) and period.end_time > ends[-1].end_time:
@@ -101,47 +100,26 @@ def _last_step(period: pd.Period, name: str, var: Autoregression, steps: int) ->
             f"conditions gives {what}, but its data run to "
             f"{calendar.label(var.index[known.rows[-1]])}. Put earlier figures in the data."
         )
-    if rows[0] + 1 - len(known.weights) < count - depth(var):
-        raise ValueError(
-            f"conditions gives {what}, over three years before the data end. Put it in the data."
-        )
     return int(rows[0]) - count
 
 
-class Combinations(NamedTuple):
-    """Conditions `values` = `on_future` path[`cells`] + `on_past` times the last rows of the data.
+def combined(goal: Array, figures: list[Figure], var: Autoregression) -> tuple[Array, Array, int]:
+    """Write the conditions on single cells, `goal` (steps, n), and the `figures` as one system.
 
-    `cells` is (steps, n), `on_future` (conditions, cells), and `on_past` (conditions, rows, n).
+    Return its weights on the path's last rows, its values, and how many of those rows are future.
     """
-
-    cells: Array
-    on_future: Array
-    on_past: Array
-    values: Array
-
-    def of(self, future: Array, start: Array) -> Array:
-        """Combine (draws, cells, ...) and (draws, rows, n, ...) into (draws, conditions, ...)."""
-        past = start[:, start.shape[1] - self.on_past.shape[1] :]
-        return np.einsum("cf,df...->dc...", self.on_future, future) + np.einsum(
-            "cpn,dpn...->dc...", self.on_past, past
-        )
-
-
-def combined(goal: Array, figures: list[Figure], var: Autoregression) -> Combinations:
-    """Write the conditions on single cells, `goal` (steps, n), and the `figures` as one system."""
-    weights, (when, which) = own_periods.weights(var), np.nonzero(~np.isnan(goal))
-    reach = max(0, *(len(weights[x.column]) - 1 - x.step for x in figures))
-    system = np.zeros((len(when) + len(figures), reach + len(goal), goal.shape[1]))
-    system[np.arange(len(when)), reach + when, which] = 1
+    (when, which), end = np.nonzero(~np.isnan(goal)), len(var.index)
+    steps = int(max([-1, *when, *(x.step for x in figures)])) + 1
+    cells = np.array([(end + x.step, x.column) for x in figures])
+    own = published(var, cells, end + steps) if figures else np.zeros((0, 0, goal.shape[1]))
+    rows = max(own.shape[1], steps)
+    system = np.zeros((len(when) + len(figures), rows, goal.shape[1]))
+    system[np.arange(len(when)), rows - steps + when, which] = 1
+    system[len(when) :, rows - own.shape[1] :] = own
     for i, x in enumerate(figures, len(when)):
-        end = reach + x.step + 1
-        system[i, end - len(weights[x.column]) : end, x.column] = weights[x.column]
         if np.linalg.matrix_rank(system[: i + 1].reshape(i + 1, -1)) <= i:
             raise ValueError(
                 f"conditions fixes {var.series[x.column]!r} for {x.period} twice: by its figure, "
                 f"and by the other conditions on it. Drop one."
             )
-    cells: Array = np.asarray(system[:, reach:].any(axis=0))
-    cells[0, 0] |= not cells.any()  # so that there is a future, if only with a weight of zero
-    values = np.append(goal[when, which], [x.value for x in figures])
-    return Combinations(cells, system[:, reach:][:, cells], system[:, :reach], values)
+    return system, np.append(goal[when, which], [x.value for x in figures]), steps

@@ -2,7 +2,7 @@
 
 As in Antolin-Diaz, Petrella and Rubio-Ramirez (2021), the other shocks keep their unconditional
 law. The driving shocks are drawn given those and the conditions, which is the projection of
-`conditions` within the driving shocks alone. Imputed values do not move either.
+`unobserved` within the driving shocks alone. Imputed values do not move either.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc
 
-from pmbvar.analysis.forecasting.conditions import shock_loadings
+from pmbvar.analysis.nowcasting.unobserved import Normal
 from pmbvar.analysis.responses.history import warn_if_shocks_correlate
 from pmbvar.analysis.responses.impact import UNIDENTIFIED, impact_of
 from pmbvar.analysis.responses.impulses import Names
@@ -62,20 +62,14 @@ class Scenario:
         warn_if_shocks_correlate(fitted, self.impact)
 
     def correction(
-        self,
-        chunk: slice,
-        lags: Array,
-        factor: Array,
-        scales: Array | None,
-        noise: Array,
-        gaps: Array,
+        self, chunk: slice, law: Normal, scales: Array | None, noise: Array, gaps: Array
     ) -> Array:
         """Return the change in the errors, (draws, steps, n), that meets the conditions.
 
-        The errors so far are `factor` (`scales` * `noise`). `gaps` (draws, conditions, 2) is how
+        The shocks so far are `scales` * `noise`. `gaps` (draws, conditions, 2) is how
         far the conditions lie from the path with those errors, and from the path with none.
         """
-        impact, periods = self.impact[chunk], int(np.flatnonzero(self.fixed.any(axis=1))[-1]) + 1
+        impact, factor, periods = self.impact[chunk], law.factor, law.of.steps
         count, conditions = gaps.shape[:2]
         # The directions in which the driving shocks move each date's noise. Orthonormal ones are
         # standard normal given the other shocks, and `sizes` turns them back into these.
@@ -84,9 +78,8 @@ class Scenario:
             directions = directions / scales[:, :periods, :, None]
         root = np.linalg.cholesky(directions.mT @ directions)
         sizes = np.linalg.inv(root).mT
-        loadings = shock_loadings(lags, impact, None, self.fixed)
-        by_date = loadings.reshape(count, conditions, periods, -1)
-        R = (by_date.swapaxes(1, 2) @ sizes).swapaxes(1, 2).reshape(count, conditions, -1)
+        by_date = law.on_errors.mT @ impact[:, None]
+        R = (by_date @ sizes).swapaxes(1, 2).reshape(count, conditions, -1)
         Q, triangle = np.linalg.qr(R.mT)
         self._require_control(R, triangle, factor)
         with np.errstate(over="ignore", invalid="ignore"):

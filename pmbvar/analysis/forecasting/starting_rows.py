@@ -1,10 +1,13 @@
-"""The rows that a forecast started from, where some of them were imputed.
+"""The imputed values that a forecast started from.
 
-Conditions move the imputed values at the end of the data, so the draws no longer say where such a
-forecast began. The forecast keeps those rows in its `encoding`, which survives selection and stays
-out of tables, merges and files. An attribute says that they were moved, in case they get lost.
+Conditions move them, so the draws no longer say where such a forecast began. The forecast keeps
+them in its `encoding`, which survives selection and stays out of tables, merges and files. Stacking
+keeps only the first forecast's, or none. So the latest are remembered here too, and each is known
+by its own paths. An attribute says that the values were moved, in case they get lost.
 """
 
+import threading
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,49 +15,54 @@ import xarray as xr
 
 from pmbvar.core.checks import Array
 from pmbvar.data.fitted import Fitted
+from pmbvar.data.missing.gaps import CELL_DIMS, Gaps
 from pmbvar.data.models.var import Autoregression
 
 MOVED = "moved_imputed_values"
-KEY = "pmbvar_starting_rows"
+_KEY = "pmbvar_starting_rows"
+_MOST_BYTES = 2**27
+_latest: deque["Start"] = deque()
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class StartingRows:
-    """The last `depth` rows as `imputed` and as `used`, and the `first_step` that followed.
+class Start:
+    """A forecast's `paths`, and the free cells of `var`, (draws, m), as `imputed` and as `used`."""
 
-    `stale` (dates, n) marks earlier missing cells that conditions bear on, but did not move.
-    """
+    paths: xr.DataArray
+    var: Autoregression
+    imputed: Array
+    used: Array
 
-    imputed: xr.DataArray
-    used: xr.DataArray
-    first_step: xr.DataArray
-    stale: Array
+    @property
+    def nbytes(self) -> int:
+        return self.paths.nbytes + self.imputed.nbytes * (1 + (self.used is not self.imputed))
 
-
-def depth(var: Autoregression) -> int:
-    """Return how many rows conditions move: the last p, and with aggregates three years more.
-
-    That covers every row behind this year's and last year's aggregates.
-    """
-    years = [12 if x.length == 3 else x.length for x in var.aggregations.values()]
-    return min(var.lags + 3 * max(years, default=0), len(var.index))
+    def rows(self, count: int) -> tuple[Array, Array]:
+        """Return the data's last `count` rows, (draws, count, n), as imputed and as used."""
+        gaps, first = Gaps.of(self.var), len(self.var.index) - count
+        return gaps.complete(self.imputed, first), gaps.complete(self.used, first)
 
 
-def with_starting_rows(paths: xr.DataArray, fitted: Fitted, start: Array) -> xr.DataArray:
-    """Return the forecast `paths`, with its `start` (draws, rows, n) if any was imputed."""
-    var, p, kept = fitted.var, fitted.var.lags, start.shape[1]
-    missing = np.isnan(var.values)
-    if not missing[-kept:].any():
+def with_start(paths: xr.DataArray, fitted: Fitted, cells: Array | None) -> xr.DataArray:
+    """Return the forecast `paths`, which started from these free `cells` or else the draws' own."""
+    if fitted.var.complete or not fitted.has("missing", CELL_DIMS):
         return paths
-    imputed, stale = fitted.data(len(var.index) - kept), np.zeros_like(missing)
-    if not np.array_equal(imputed, start):
+    imputed = fitted.array("missing", CELL_DIMS)
+    start = Start(paths.copy(), fitted.var, imputed, imputed if cells is None else cells)
+    start.paths.encoding.clear()
+    paths.encoding[_KEY] = start
+    if cells is not None:
         paths.attrs[MOVED] = 1
-        # Only p complete rows in a run make the cells before them independent of those after.
-        rows = np.flatnonzero(missing.any(axis=1))
-        linked = rows[np.flatnonzero(np.diff(rows, prepend=-p - 1) > p)[-1]]
-        linked = 0 if var.aggregated else linked
-        stale[linked:-kept] = missing[linked:-kept]
-    coords = {"time": var.index[-kept:], "series": list(var.series)}
-    before, after = (fitted.labelled("start", np.array(x), coords) for x in (imputed, start))
-    paths.encoding[KEY] = StartingRows(before, after, paths.isel(time=[0]).copy(), stale)
+    with _lock:
+        _latest.appendleft(start)
+        while sum(x.nbytes for x in _latest) > _MOST_BYTES:
+            _latest.pop()
     return paths
+
+
+def candidates(x: xr.DataArray) -> list[Start]:
+    """Return the starts that may be that of `x`, since their paths hold its first number."""
+    with _lock:
+        known = [x.encoding[_KEY], *_latest] if _KEY in x.encoding else list(_latest)
+    return [start for start in known if np.any(start.paths.values[:, :, 0] == x.values.flat[0])]

@@ -1,6 +1,7 @@
 """Other vintages of a VAR's data, put on its dates."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,28 +11,80 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime import notices
 from pmbvar.data.dates import calendar, matching
+from pmbvar.data.models import naming
 from pmbvar.data.models.linear import LinearModel
-from pmbvar.data.models.var import Autoregression
+from pmbvar.data.models.var import Autoregression, future_exog
 from pmbvar.data.tables import frames
 
 
-def on_dates(vintage: Any, argument: str, var: Autoregression, dates: pd.Index) -> Array:
-    """Return a table or a VAR's data on `dates`, which start as those of `var` do."""
-    given = vintage.data if isinstance(vintage, LinearModel) else vintage
-    frame = frames.numeric_frame(given, argument, "y")
-    if absent := [name for name in var.series if name not in frame.columns]:
-        raise ValueError(
-            f"{argument} has no series {checks.listing(absent)}. Give it every series of the VAR."
+@dataclass(frozen=True, eq=False)
+class Vintage:
+    """The series' `values` and any `exog` on some dates, with NaN where it has none.
+
+    A series in logs that has a new base year is put back on the draws' base. `shifts` (n,) is what
+    that took from each.
+    """
+
+    values: Array
+    exog: Array
+    shifts: Array
+
+    @classmethod
+    def read(cls, vintage: Any, argument: str, var: Autoregression, dates: pd.Index) -> Self:
+        """Take a table or a VAR. `dates` start as those of `var` do."""
+        given = vintage.data if isinstance(vintage, LinearModel) else vintage
+        frame = frames.numeric_frame(given, argument, "y")
+        if absent := [name for name in var.series if name not in frame.columns]:
+            raise ValueError(
+                f"{argument} has no series {checks.listing(absent)}. Give it every series of the "
+                f"VAR."
+            )
+        rows = matching.locate(calendar.regular(frame.index), dates, argument)
+        if not (rows == 0).any() or rows[-1] == matching.OUTSIDE:
+            raise ValueError(
+                f"{argument} runs from {calendar.label(frame.index[0])} to "
+                f"{calendar.label(frame.index[-1])}. Pass the whole vintage: from the first date "
+                f"of the VAR, {calendar.label(dates[0])}, to at most {calendar.label(dates[-1])}."
+            )
+        others = frame.drop(columns=list(var.series))
+        if isinstance(vintage, Autoregression):
+            _require_same_model(vintage, argument, var, rows)
+            others = others.iloc[:, :0] if vintage.exog is None else vintage.exog
+        others = others.reindex(columns=[] if var.exog is None else var.exog.columns)
+        table, inside = np.hstack([frame[list(var.series)], others]), rows != matching.OUTSIDE
+        placed = np.full((len(dates), table.shape[1]), np.nan)
+        placed[rows[inside]] = table[inside]
+        values, exog = np.split(placed, [len(var.series)], axis=1)
+        _require_last_rows(values, argument, var, dates)
+        shifts = _new_bases(values, argument, var)
+        return cls(values - shifts, exog, shifts)
+
+
+def _require_same_model(
+    vintage: Autoregression, argument: str, var: Autoregression, rows: Array
+) -> None:
+    """Object to settings of a vintage that differ from those of the draws, which alone count."""
+    for name in var.series:
+        for what, theirs, ours in (
+            ("rule", vintage.aggregated.get(name), var.aggregated.get(name)),
+            ("units", *(naming.scales(x.units).get(name) for x in (vintage, var))),
+        ):
+            if theirs and ours and theirs != ours:
+                raise ValueError(
+                    f"In {argument}, {name!r} has the {what} {theirs!r}, and in the draws "
+                    f"{ours!r}. Give the vintages the form of the data that were fitted."
+                )
+    stated, rows = np.ones(rows.max() + 1), rows[vintage.lags :]
+    stated[var.lags : len(var.index)] = var.error_scales[: max(len(stated) - var.lags, 0)]
+    own = vintage.error_scales[rows >= var.lags]
+    if ((own != 1) & (own != stated[rows[rows >= var.lags]])).any():
+        notices.warn(
+            f"The exclude= or volatility= of {argument} is not that of the draws, and is ignored. "
+            f"To use it, fit the draws to that VAR."
         )
-    rows = matching.locate(calendar.regular(frame.index), dates, argument)
-    if not (rows == 0).any() or rows[-1] == matching.OUTSIDE:
-        raise ValueError(
-            f"{argument} runs from {calendar.label(frame.index[0])} to "
-            f"{calendar.label(frame.index[-1])}. Pass the whole vintage: from the first date of "
-            f"the VAR, {calendar.label(dates[0])}, to at most {calendar.label(dates[-1])}."
-        )
-    values, inside = np.full((len(dates), len(var.series)), np.nan), rows != matching.OUTSIDE
-    values[rows[inside]] = frame[list(var.series)].to_numpy()[inside]
+
+
+def _require_last_rows(values: Array, argument: str, var: Autoregression, dates: pd.Index) -> None:
     for name in var.aggregated:
         seen = np.flatnonzero(~np.isnan(values[:, var.series.index(name)]))
         if len(wrong := seen[~own_periods.last_rows(var, name, seen)]):
@@ -40,11 +93,68 @@ def on_dates(vintage: Any, argument: str, var: Autoregression, dates: pd.Index) 
                 f"does not end one of its periods. Put each value in its period's last row, as "
                 f"join_frequencies does."
             )
-    fitted = var.data
-    distance = (fitted - values[: len(fitted)]).abs().mean()
-    if far := distance.index[distance > fitted.std()].tolist():
-        notices.warn(
-            f"In {argument}, {checks.listing(far)} is far from the data that the draws were fitted "
-            f"to. Give the vintages the same units and base year as those."
-        )
-    return values
+
+
+def _new_bases(values: Array, argument: str, var: Autoregression) -> Array:
+    """Return the shift of each series in logs from the data of `var`, and warn of any such change.
+
+    A revision changes some values, each by its own amount. A new base year changes them all alike.
+    """
+    shifts, declared = np.zeros(len(var.series)), naming.scales(var.units)
+    for j, (name, fitted) in enumerate(var.data.items()):
+        pair = np.array([fitted, values[: len(fitted), j]])
+        ours, theirs = pair[:, ~np.isnan(pair).any(axis=0)]
+        if len(ours) < 2 or np.array_equal(ours, theirs):
+            continue
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shift, factor = _common(theirs - ours), _common(theirs / ours - 1)
+        far = np.abs(theirs - ours - shift).mean() > ours.std(ddof=1)
+        if shift and not far and declared.get(str(name)) in naming.LOG_FACTORS:
+            shifts[j] = shift
+            notices.warn(
+                f"In {argument}, all of {name!r} lies {shift:+.4g} from the data that the draws "
+                f"were fitted to. That is taken as a new base year, which moves no growth rate."
+            )
+        elif shift or factor or far:
+            spreads = np.ptp(theirs - ours - shift), np.ptp(theirs - ours * (1 + factor))
+            undo = f"subtract {shift:.6g}" if np.less(*spreads) else f"divide by {1 + factor:.6g}"
+            notices.warn(
+                f"In {argument}, {name!r} is far from the data that the draws were fitted to, or "
+                f"differs from them throughout, and that counts as a revision. Give the vintages "
+                f"the same units and base year as those{f': {undo}' * bool(shift or factor)}."
+            )
+    return shifts
+
+
+def _common(changes: Array) -> float:
+    """Return the change that most values share, roughly, or zero if there is none."""
+    low, middle, high = np.nanquantile(np.nan_to_num(changes, nan=0), [0.2, 0.5, 0.8])
+    return float(middle) if high - low < abs(middle) > 1e-9 else 0.0
+
+
+def revised_in_turn(
+    old: Vintage, new: Vintage, var: Autoregression, dates: pd.Index, exog: Any
+) -> tuple[list[str], list[Autoregression]]:
+    """Return what was revised, and the VAR of `old` before and after each of those revisions.
+
+    `exog` is the user's, for the `dates` after the data of `var`.
+    """
+    n, count, names = len(var.series), len(dates), list(var.series)
+    before, after = (np.hstack([x.values, x.exog])[:count] for x in (old, new))
+    after[:, :n][np.isnan(before[:, :n])] = np.nan
+    later, known = dates[len(var.index) :], var.exog
+    lacking = np.isnan(before + after)[len(var.index) :, n:].any()
+    ahead = future_exog(var, exog, later) if lacking or (exog is not None and len(later)) else None
+    if known is not None:
+        usual = np.vstack([known, before[len(var.index) :, n:] if ahead is None else ahead])
+        for table in (before, after):
+            np.copyto(table[:, n:], usual, where=np.isnan(table[:, n:]))
+        names += [f"{name} (exog)" if name in names else name for name in known.columns]
+    changed = np.flatnonzero(((after != before) & ~np.isnan(before)).any(axis=0))
+    models = []
+    for j in (-1, *changed):
+        table = np.where(np.arange(len(names)) <= j, after, before)
+        terms = None if known is None else pd.DataFrame(table[:, n:], dates, known.columns)
+        data = pd.DataFrame(table[:, :n], dates, names[:n])
+        models.append(var.from_settings(data, terms, var.settings()))
+    return [names[j] for j in changed], models

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.analysis.reporting.conversion import convert
+from pmbvar.analysis.reporting.measures import MEAN
 from pmbvar.data.dates import periods
 
 
@@ -18,7 +19,7 @@ def aggregate(
     x: Any, freq: str, *, history: Any = ..., units: Any = ..., how: Any = ...
 ) -> Any: ...
 def aggregate(
-    x: Any, freq: str, *, history: Any = None, units: Any = None, how: Any = "mean"
+    x: Any, freq: str, *, history: Any = None, units: Any = None, how: Any = MEAN
 ) -> xr.DataArray | pd.DataFrame | pd.Series:
     r"""Average or sum over longer periods, draw by draw. Each series keeps its units.
 
@@ -41,8 +42,9 @@ def aggregate(
         The data before `x`, which complete a period that is partly observed. If a value that is
         needed is missing, pass the draws, so that each path is joined to its own imputed value.
     units : {"log100", "log", "level", "rate"}, or a dict of them by series
-        Required: 100 x log, natural logs, plain levels or rates. The last two, and any series that
-        a dict leaves out, are averaged as they stand. Not needed for aggregated series alone.
+        100 x log, natural logs, plain levels or rates, in any of the words that `VAR` takes. By
+        default as the VAR declares them, which this may not contradict. The last two, and any
+        series that a dict leaves out, are averaged as they stand.
     how : {"mean", "sum", "last", "geometric"}, or a dict of them by series
         Of the levels. "geometric" is the mean of the logs. A dict's default is "mean".
 
@@ -54,7 +56,7 @@ def aggregate(
     --------
     >>> var = bv.VAR(bv.datasets.us_macro()[["gdp", "prices", "rate"]], lags=2)
     >>> draws = bv.Minnesota().posterior(var).sample(50, chains=2, random_seed=1)
-    >>> years = bv.aggregate(bv.forecast(draws, 5), "Y", history=draws, units={"gdp": "log100"})
+    >>> years = bv.aggregate(bv.forecast(draws, 5), "Y", history=draws)
     >>> [str(year) for year in years["time"].values]
     ['2009', '2010']
     """

@@ -11,8 +11,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import xarray as xr
 
+from pmbvar.analysis.reporting import measures
+from pmbvar.analysis.reporting.measures import Scale
 from pmbvar.core.checks import Array
-from pmbvar.data.dates import frequencies
+from pmbvar.data.dates import periods
 from pmbvar.data.models.var import Autoregression
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
@@ -24,12 +26,16 @@ _SAMPLE = ("chain", "draw")
 
 @dataclass(frozen=True)
 class Captions:
-    """Labels and units by series, the length of a step, and the shock's size. Any may be empty."""
+    """Labels and units by series, the length of a step, and the shock's size. Any may be empty.
+
+    Paths also carry the `scales` that their series are measured in.
+    """
 
     labels: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     period: str = ""
     shock: str = ""
+    scales: dict[str, Scale] = field(default_factory=dict)
 
     def label(self, name: object) -> str:
         return self.labels.get(str(name)) or str(name)
@@ -43,7 +49,7 @@ class Captions:
 
 def of_levels(var: Autoregression) -> Captions:
     """Return the captions of forecasts and data."""
-    return _of_model(var, 0)
+    return replace(_of_model(var, 0), scales=measures.scales_of(var))
 
 
 def of_changes(var: Autoregression, summed: Iterable[int] = (), shock: str = "") -> Captions:
@@ -55,7 +61,7 @@ def of_changes(var: Autoregression, summed: Iterable[int] = (), shock: str = "")
 
 
 def _of_model(var: Autoregression, part: int) -> Captions:
-    period = _PERIODS.get(frequencies.months(getattr(var.index, "freq", None)) or 0, "")
+    period = _PERIODS.get(periods.months_in_row(var.index) or 0, "")
     units = {name: pair[part] for name, pair in var.units.items()}
     # The unit of a quarter's sum or growth, such as "percent a quarter", need not be a month's.
     unsure = [name for name, rule in var.aggregated.items() if rule not in ("mean", "last")]

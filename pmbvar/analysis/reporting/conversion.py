@@ -14,11 +14,12 @@ from pmbvar.analysis.nowcasting import own_periods
 from pmbvar.analysis.nowcasting.own_periods import Own
 from pmbvar.analysis.reporting import captions, joining, measures
 from pmbvar.analysis.reporting.joining import Paths
-from pmbvar.analysis.reporting.measures import LOG_FACTORS, Conversion
+from pmbvar.analysis.reporting.measures import Conversion, Scale
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime import notices
 from pmbvar.data.dates import calendar, periods
+from pmbvar.data.models.naming import LOG_FACTORS
 
 
 def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
@@ -29,30 +30,34 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
     names = paths.series, [*sizes, *(past.series if past else [])]
     rules = (past.rules if past else {}) | paths.rules
     own = {s: rules[s] for s in paths.series if s in rules and not measures.describe(earlier, s)}
-    as_published = [s for s in own if own[s].freq == settings["freq"] and "kind" not in settings]
-    if units is None and as_published == paths.series:
-        units = "rate"
-    if units is None:
-        raise ValueError(
-            f"Say what the series measure, since it cannot be told from their values: "
-            f"units='log100' if all are 100 x log, or by name, as in "
-            f"units={{{paths.series[0]!r}: 'log100'}}. The choices are 'log100', 'log', 'level' "
-            f"and 'rate'. A series that is not named is taken as it stands, as a 'rate' is."
-        )
+    known = (past.scales if past else {}) | paths.scales
+    grown = [s for s in paths.series if any(s in one.units and one.grows(s) for one in earlier)]
+    # A growth rate has no other units, whatever those of its levels were.
+    known = {s: x for s, x in known.items() if s not in grown}
+    known = {s: x for s, x in known.items() if not (s in rules and rules[s].is_growth)}
+    plain = [s for s in own if own[s].freq == settings["freq"] and "kind" not in settings]
+    plain += grown + [s for s in rules if rules[s].is_growth]
+    usual = dict.fromkeys(plain, Scale("rate", declared=False)) if units is None else {}
+    chosen = measures.by_name("how", how, _rule, "sum", *names)
     step = Conversion(
-        measures.by_name("units", units, measures.UNITS, "rate", *names),
-        measures.by_name("how", how, measures.RULES, "mean", *names),
+        measures.units_for(units, usual | known, *names),
+        dict.fromkeys(paths.series, "mean") | chosen,
         **settings,
     )
-    step = _with_own_rules(step, own, how)
+    step = _with_own_rules(step, own, how, {} if isinstance(how, measures.Default) else chosen)
     for name in paths.series:
-        if step.units[name] != "rate" and any(name in s.units and s.grows(name) for s in earlier):
+        if step.units[name] != "rate" and name in grown:
             raise ValueError(
                 f"Series {name!r} is a growth rate already. Start from its levels, with "
                 f"growth(freq=) for growth by quarter or year, or leave it out of units."
             )
+        in_logs = name in known and known[name].name in LOG_FACTORS
+        if in_logs and step.units[name] == "rate" and chosen.get(name) == "sum":
+            notices.warn(f"Series {name!r} is in logs, which are added up. Leave units out.")
     if past is not None:
         past = in_measures_of(x, _sizes(paths), history, past)
+        if not any(measures.measures_of(x, paths.series)):
+            joining.require_same_units(paths, past, step.units)
     values, index = _converted(paths, past, step)
     for j, name in enumerate(paths.series):
         if np.isnan(values[..., j]).all():
@@ -73,9 +78,15 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
         if isinstance(x, xr.DataArray) and key in x.attrs:
             result.attrs[key] = x.attrs[key]
     changed = [s for s in paths.series if step.grows(s) or step.how[s] not in ("mean", "last")]
-    captions.attach(result, captions.carried(x).without_units(changed))
+    changed += [s for s in paths.series if step.is_log_change(s) and step.kind != "period"]
+    scales = {s: x for s, x in known.items() if s in step.units and not step.grows(s)}
+    captions.attach(result, replace(captions.carried(x).without_units(changed), scales=scales))
     single = isinstance(x, xr.DataArray) and "series" not in x.dims
     return result.squeeze("series") if single else result
+
+
+def _rule(argument: str, word: Any) -> str:
+    return checks.choice(argument, word, measures.RULES)
 
 
 def _warn_if_mean_is_wild(values: Array, series: list[str]) -> None:
@@ -92,8 +103,10 @@ def _warn_if_mean_is_wild(values: Array, series: list[str]) -> None:
         )
 
 
-def _with_own_rules(step: Conversion, own: dict[str, Own], how: Any) -> Conversion:
-    """Give each aggregated series its own rule, unless `how` chooses one for longer periods."""
+def _with_own_rules(
+    step: Conversion, own: dict[str, Own], how: Any, given: dict[str, str]
+) -> Conversion:
+    """Give each aggregated series its own rule, unless one is `given` for longer periods."""
     chosen = dict(step.how)
     for name, (rule, _, freq) in own.items():
         if own[name].is_growth and step.units[name] != "rate":
@@ -101,14 +114,19 @@ def _with_own_rules(step: Conversion, own: dict[str, Own], how: Any) -> Conversi
                 f"Series {name!r} is a growth rate already, by its rule in aggregated=. Give "
                 f"units as a dict that leaves it out."
             )
-        by_name = isinstance(how, Mapping | pd.Series)
-        named = by_name and name in map(str, how.keys())
-        if named and step.freq == freq and step.how[name] != rule:
+        if freq is None and step.freq is not None:
             raise ValueError(
-                f"Series {name!r} is published by the rule {rule!r}, not {step.how[name]!r}. "
+                f"The VAR does not know the periods of {name!r}. Give its data a PeriodIndex."
+            )
+        named = isinstance(how, Mapping | pd.Series) and name in given
+        if named and step.freq == freq and given[name] != rule:
+            raise ValueError(
+                f"Series {name!r} is published by the rule {rule!r}, not {given[name]!r}. "
                 f"Leave it out of how."
             )
-        if step.freq == freq or not (named or (not by_name and step.how[name] != "mean")):
+        # The growth of a sum or of a mean of the levels is what the rule itself gives.
+        same = own[name].is_growth and step.kind and given.get(name) != "last"
+        if step.freq == freq or name not in given or same:
             chosen[name] = rule
     return replace(step, how=chosen, own=own)
 
@@ -212,15 +230,22 @@ def _converted(x: Paths, past: Paths | None, step: Conversion) -> tuple[Array, p
     values = x.values[:, row:] if past is None else joining.joined(x, past, dates, row, step.own)
     result = np.empty((len(values), len(index) - first, len(x.series)))
     for j, name in enumerate(x.series):
-        y, units = values[..., j], step.units[name]
-        if step.freq is not None and name in step.own:
+        y, units, own = values[..., j], step.units[name], step.own.get(name)
+        # The data have one value a period, and draws have one at every date.
+        tabled = own is not None and x.labels is None and own.is_published(y[0])
+        if step.freq is not None and own:
             y = _by_own_rule(y, known[name][row:], dates[row:], edges - row, step, name)
         elif step.freq is not None:
             y = _aggregated(y, edges - row, units, step.how[name], name)
+        elif own and not tabled:
+            y = _single_rows(y, own, units)
         if step.grows(name):
             y = measures.logs(y, units, name)
             change = power * (y[:, lag:] - y[:, :-lag])
             result[..., j] = 100 * (np.expm1(change) if step.compound else change)
+        elif own and step.is_log_change(name) and step.kind != "period":
+            stride = own.length if tabled and step.freq is None else 1
+            result[..., j] = _over_a_year(y, own, lag, power, stride)
         else:
             result[..., j] = y[:, lag:]
         gaps = np.flatnonzero(np.isnan(values[0, : max(origin - row, 0), j]))
@@ -229,12 +254,30 @@ def _converted(x: Paths, past: Paths | None, step: Conversion) -> tuple[Array, p
     return result, index[first:]
 
 
+def _single_rows(y: Array, own: Own, units: str) -> Array:
+    """Return the unobserved values of an aggregated series in its units.
+
+    Under "sum" those of a series in logs add up to the period's log, so each is only a part of one.
+    """
+    if own.rule != "sum" or units not in LOG_FACTORS:
+        return y
+    return own.length * y - LOG_FACTORS[units] * np.log(own.length)
+
+
+def _over_a_year(y: Array, own: Own, lag: int, power: int, stride: int) -> Array:
+    """Return log changes, one every `stride` dates, over the last `lag` dates or times `power`."""
+    changes = [y[:, lag - back : y.shape[1] - back] for back in range(0, lag, stride)]
+    if own.rule == "annualized_growth":
+        return np.mean(changes, axis=0)
+    return np.sum(changes, axis=0) * max(power // stride, 1)
+
+
 def _by_own_rule(
     y: Array, known: Array, dates: pd.Index, edges: Array, step: Conversion, name: str
 ) -> Array:
     """Return an aggregated series by period, with the `known` values where they were published."""
     own, units, how = step.own[name], step.units[name], step.how[name]
-    starts = periods.whole_periods(dates, own.freq)[1] if own.freq else edges[:0]
+    starts = periods.whole_periods(dates, str(own.freq))[1]
     if np.isin(edges, starts).all():
         # The periods are its own, or are made of them.
         offset = int(edges[0] % own.length - 1) % own.length
@@ -247,6 +290,10 @@ def _by_own_rule(
             f"Series {name!r} is not published for periods of {step.freq}. Convert "
             f"imputed(draws) in place of the data, or in a plot leave out history."
         )
+    else:
+        y = _single_rows(y, own, units)
+    if how == "last" and step.is_log_change(name):  # from the end of one period to that of the next
+        how = "sum" if own.rule == "growth" else "mean"
     if how == own.rule and own.is_growth:
         return Own(how, int(edges[1] - edges[0]), None).rolling(y)[:, edges[1:] - 1]
     return _aggregated(y, edges, units, how, name)

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from pmbvar.analysis.reporting.conversion import convert
+from pmbvar.analysis.reporting.measures import MEAN
 from pmbvar.core import checks
 from pmbvar.data.dates import periods
 
@@ -44,7 +45,7 @@ def growth(
     kind: str = "period",
     compound: bool = True,
     freq: str | None = None,
-    how: Any = "mean",
+    how: Any = MEAN,
     periods_per_year: int | None = None,
 ) -> xr.DataArray | pd.DataFrame | pd.Series:
     r"""Turn levels or logs into growth rates in percent, draw by draw.
@@ -67,8 +68,9 @@ def growth(
         The data before `x`. If a value that is needed is missing, pass the draws, so that each
         path is joined to its own imputed value. Without it the first dates of `x` are lost.
     units : {"log100", "log", "level", "rate"}, or a dict of them by series
-        Required: 100 x log, natural logs or plain levels. A "rate", which any series that a dict
-        leaves out is taken for, passes through and does not become a growth rate.
+        100 x log, natural logs or plain levels, in any of the words that `VAR` takes. By default
+        as the VAR declares them, which this may not contradict. A "rate" passes through and does
+        not become a growth rate, and nor does a series that a dict leaves out.
     kind : {"period", "annualized", "yoy", "annual_average"}
     compound : bool
         False gives 100 times the change in logs, which is multiplied by m to annualise it.
@@ -76,7 +78,7 @@ def growth(
         First `aggregate` to these periods, such as "Q", or "Y-SEP" for fiscal years. This gives
         the nowcast of an aggregated series' growth.
     how : {"mean", "sum", "last", "geometric"}, or a dict of them by series
-        The rule for that, as in `aggregate`.
+        The rule for that, as in `aggregate`. A series under a growth rule stays a log change.
     periods_per_year : int, optional
         m, for data whose dates are not months, quarters or years.
 
@@ -96,6 +98,7 @@ def growth(
         kind, freq = "period", freq or periods.frequency("Y")
         if not freq.startswith("Y"):
             raise ValueError(f"An annual average needs years, not freq={freq!r}. Change kind.")
+        how = "mean" if how is MEAN else how  # whatever the rule of an aggregated series
     if freq is None and not (isinstance(how, str) and how == "mean"):
         raise ValueError("how says how to aggregate, so it needs freq, such as 'Q' or 'Y'.")
     if periods_per_year is not None:

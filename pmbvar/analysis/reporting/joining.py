@@ -11,12 +11,15 @@ from pmbvar.analysis.forecasting import starting_rows
 from pmbvar.analysis.nowcasting import own_periods
 from pmbvar.analysis.nowcasting.imputation import imputed
 from pmbvar.analysis.nowcasting.own_periods import Own
+from pmbvar.analysis.reporting import captions
+from pmbvar.analysis.reporting.measures import Scale, scales_of
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.core.runtime import compat
+from pmbvar.core.runtime import compat, notices
 from pmbvar.data import container
 from pmbvar.data.dates import calendar, matching
 from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.naming import LOG_FACTORS
 from pmbvar.data.restore import restore
 from pmbvar.data.tables import frames
 
@@ -34,6 +37,7 @@ class Paths:
 
     `given` is the array that they came from, with its draws first and then time and series.
     `rules` are those of the aggregated series, and `data` (dates, n) is what draws were fitted to.
+    `scales` are the units that are known.
     """
 
     values: Array
@@ -43,6 +47,7 @@ class Paths:
     given: xr.DataArray | None = None
     rules: dict[str, Own] = field(default_factory=dict)
     data: Array | None = None
+    scales: dict[str, Scale] = field(default_factory=dict)
 
     def published(self, name: str, own: Own) -> Array | None:
         """Return a series that has a value once a period, as data do, or None if it has not."""
@@ -93,7 +98,7 @@ def read(x: Any, argument: str) -> Paths:
             return replace(_by_draw(imputed(x), argument), data=var.data.to_numpy())
         x = var
     if isinstance(x, LinearModel):
-        return replace(read(x.data, argument), rules=own_periods.of_model(x))
+        return replace(read(x.data, argument), rules=own_periods.of_model(x), scales=scales_of(x))
     if isinstance(x, xr.DataArray) and "draw" in {*x.coords, *x.dims}:
         return _by_draw(x, argument)
     if isinstance(x, xr.Dataset | xr.DataArray):
@@ -111,6 +116,7 @@ def read(x: Any, argument: str) -> Paths:
 def _by_draw(x: xr.DataArray, argument: str) -> Paths:
     if not {"time", "series"} <= set(x.coords):
         raise TypeError(f"{argument} needs time and series, as forecast() and imputed() give.")
+    scales = captions.carried(x).scales
     x = x.expand_dims([dim for dim in ("time", "series") if dim not in x.dims])
     x = x.transpose(..., "time", "series")
     if extra := set(x.dims) - {*_DIMS, *x["draw"].dims}:
@@ -127,7 +133,7 @@ def _by_draw(x: xr.DataArray, argument: str) -> Paths:
     values = np.asarray(x.values, dtype=float).reshape(-1, *x.shape[-2:])
     names = list(map(str, x["series"].values))
     index, draws = calendar.regular(x.get_index("time")), pd.MultiIndex.from_arrays(labels)
-    return Paths(values, index, names, draws, x, own_periods.carried(x))
+    return Paths(values, index, names, draws, x, own_periods.carried(x), scales=scales)
 
 
 def joint_dates(x: Paths, past: Paths) -> pd.Index:
@@ -152,6 +158,43 @@ def joint_dates(x: Paths, past: Paths) -> pd.Index:
     return whole[: rows[-1] + 1]
 
 
+def require_same_units(x: Paths, past: Paths, units: dict[str, str]) -> None:
+    """Object to a history that is declared in other units than `x`, or that plainly is in others.
+
+    That shows in a jump far beyond any change in the history, and of the size of the series itself.
+    """
+    origin = len(joint_dates(x, past)) - len(x.index)
+    for name in (name for name in x.series if name in past.series):
+        ours, theirs = (paths.scales.get(name, ("",))[0] for paths in (x, past))
+        before, after = (_typical(paths, name, x.rules | past.rules) for paths in (past, x))
+        before, after = before[0, :origin], after[:, ~np.isnan(after[0])]
+        if len(before := before[~np.isnan(before)]) < 2 or not after.size:
+            continue
+        last, (low, first, high) = before[-1], np.quantile(after[:, 0], [0.25, 0.5, 0.75])
+        small, large = sorted([abs(last), abs(first)])
+        jumps = abs(first - last) > max(10 * np.abs(np.diff(before)).max(), 10 * (high - low))
+        message = (
+            f"history has {name!r} at {last:.5g}, and x goes on from {first:.5g}, so they seem to "
+            f"be in different units. Pass the VAR that the forecast came from."
+        )
+        if ours and theirs and ours != theirs and {ours, theirs} & set(LOG_FACTORS):
+            raise ValueError(
+                f"Series {name!r} has the units {ours!r} in x, and {theirs!r} in history. Pass the "
+                f"VAR that the forecast came from."
+            )
+        if jumps and units[name] != "rate" and large > 2 * small:
+            raise ValueError(message)
+        if jumps and large > 50 * small:  # a rate may leave zero in one step
+            notices.warn(message)
+
+
+def _typical(paths: Paths, name: str, rules: dict[str, Own]) -> Array:
+    """Return a series by draw, with any published aggregate as the constant path that gives it."""
+    values, own = paths.values[..., paths.series.index(name)], rules.get(name)
+    published = own and paths.labels is None and own.is_published(values[0])
+    return values / own.weights.sum() if own and published else values
+
+
 def joined(x: Paths, past: Paths, dates: pd.Index, first: int, rules: dict[str, Own]) -> Array:
     """Return the rows of the `joint_dates` from `first` on, by draw, with NaN where unknown.
 
@@ -160,9 +203,11 @@ def joined(x: Paths, past: Paths, dates: pd.Index, first: int, rules: dict[str, 
     stop = len(dates) - len(x.index)
     values = np.full((len(x.values), len(dates) - first, len(x.series)), np.nan)
     values[:, stop - first :] = x.values
-    start = _starting_rows(x)
+    start = _start_of(x) if past.data is not None else None
     if start is None and x.given is not None and starting_rows.MOVED in x.given.attrs:
         past = past.observed()
+    elif start is None and past.data is not None and x.labels is not None:
+        _warn_of_unknown_start(x, past, first, stop)
     before = replace(past, values=past.values[:, first:stop]).matched(x)
     for j, name in enumerate(x.series):
         own = rules.get(name)
@@ -171,8 +216,8 @@ def joined(x: Paths, past: Paths, dates: pd.Index, first: int, rules: dict[str, 
             continue
         if name in past.series:
             values[:, : stop - first, j] = before[..., past.series.index(name)]
-    if start is not None and past.labels is not None:
-        _restart(values[:, : stop - first], x, start)
+    if start is not None and stop > first:
+        _restart(values[:, : stop - first], *start)
     return values
 
 
@@ -186,28 +231,42 @@ def published(x: Paths, past: Paths | None, name: str, own: Own, dates: pd.Index
     return values
 
 
-def _starting_rows(x: Paths) -> starting_rows.StartingRows | None:
-    """Return the rows that `x` carries, if it still begins as the forecast that they belong to."""
-    start = None if x.given is None else x.given.encoding.get(starting_rows.KEY)
-    if start is None or x.labels is None:
+def _start_of(x: Paths) -> tuple[starting_rows.Start, Array, list[int]] | None:
+    """Return the start of the forecast that `x` is part of, with its draws and series there."""
+    if x.given is None or x.labels is None:
         return None
-    step = _by_draw(start.first_step, "x")
-    if not set(x.series) <= set(step.series) or not x.labels.isin(step.labels).all():
-        return None
-    columns = [step.series.index(name) for name in x.series]
-    return start if np.array_equal(step.matched(x)[:, 0, columns], x.values[:, 0]) else None
+    for start in starting_rows.candidates(x.given):
+        whole = _by_draw(start.paths, "x")
+        assert whole.labels is not None
+        if not set(x.series) <= set(whole.series) or not x.labels.isin(whole.labels).all():
+            continue
+        same, draws = x.labels.equals(whole.labels), np.arange(len(whole.values))
+        draws = draws if same else replace(whole, values=draws).matched(x)
+        columns = [whole.series.index(name) for name in x.series]
+        if np.array_equal(whole.values[draws, : len(x.index)][..., columns], x.values):
+            return start, draws, columns
+    return None
 
 
-def _restart(before: Array, x: Paths, start: starting_rows.StartingRows) -> None:
+def _restart(before: Array, start: starting_rows.Start, draws: Array, columns: list[int]) -> None:
     """Put the values that the forecast started from in place of the imputed ones in `before`."""
-    own, used = (_by_draw(rows, "x") for rows in (start.imputed, start.used))
-    columns = [own.series.index(name) for name in x.series]
-    if count := min(before.shape[1], len(own.index)):
-        if not np.allclose(before[:, -count:], own.matched(x)[:, -count:, columns], 1e-12, 0):
-            raise ValueError(_OTHER_DRAWS)
-        before[:, -count:] = used.matched(x)[:, -count:, columns]
-        count = min(before.shape[1], len(start.stale))
-        before[:, -count:][:, start.stale[-count:, columns]] = np.nan
+    count = min(before.shape[1], len(start.var.index))
+    imputed, used = (rows[draws][..., columns] for rows in start.rows(count))
+    if not np.allclose(before[:, -count:], imputed, 1e-12, 0):
+        raise ValueError(_OTHER_DRAWS)
+    before[:, -count:] = used
+
+
+def _warn_of_unknown_start(x: Paths, past: Paths, first: int, stop: int) -> None:
+    """Warn if what may be a forecast is joined to imputed values that conditions may have moved."""
+    columns = [past.series.index(name) for name in x.series if name in past.series]
+    assert past.data is not None
+    if stop == len(past.index) and np.isnan(past.data[first:stop, columns]).any():
+        notices.warn(
+            "x no longer says which imputed values it started from, so it is joined to those of "
+            "the draws. If it is a forecast with conditions, that is wrong: convert the result of "
+            "forecast() first, and then stack, save or change it."
+        )
 
 
 def missing_value(x: Paths, past: Paths, name: str, date: object) -> ValueError:
@@ -220,13 +279,7 @@ def missing_value(x: Paths, past: Paths, name: str, date: object) -> ValueError:
             f"{needed}. Pass the forecast with the draws themselves as history, so that each path "
             f"is joined to its own imputed value. For growth by quarter or year, use growth(freq=)."
         )
-    if (start := _starting_rows(x)) is None:
-        return ValueError(
-            f"{needed}. The conditions moved its imputed value, and x no longer carries that. "
-            f"Pass the result of forecast(), or a selection from it."
-        )
-    moved = calendar.label(start.used.get_index("time")[0])
     return ValueError(
-        f"{needed}. The conditions bear on it, but move only the last rows, from {moved} on. "
-        f"Append them to the data as further rows, refit, and pass imputed(draws)."
+        f"{needed}. The conditions moved its imputed value, and x no longer carries that. Pass "
+        f"the result of forecast(), or a selection from it."
     )

@@ -1,9 +1,9 @@
 """What a series' numbers measure, and the record of how a result was converted from them."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,12 @@ import xarray as xr
 from pmbvar.analysis.nowcasting.own_periods import Own
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import notices
+from pmbvar.data.models import naming
+from pmbvar.data.models.linear import LinearModel
+from pmbvar.data.models.naming import LOG_FACTORS
 
-UNITS = ("log100", "log", "level", "rate")
-LOG_FACTORS = {"log100": 100.0, "log": 1.0}
+UNITS = naming.SCALES
 RULES = ("mean", "sum", "last", "geometric")
 # A result has a coordinate along `series` that says in words what it is, and an attribute as JSON.
 MEASURE, RECORD = "measure", "conversions"
@@ -23,6 +26,26 @@ _KINDS = {"period": "", "annualized": ", annualised", "yoy": " on a year earlier
 _PERIODS = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
 _RULES = {"mean": "average", "sum": "total", "last": "last value", "geometric": "geometric mean"}
 _RULES |= {"growth": "growth", "annualized_growth": "growth, annualised"}
+
+
+class Default(str):
+    """The value of an argument that the user left out."""
+
+
+MEAN = Default("mean")
+
+
+class Scale(NamedTuple):
+    """One of `naming.SCALES`. It is `declared` on a VAR, or else that of a bundled series."""
+
+    name: str
+    declared: bool
+
+
+def scales_of(var: LinearModel) -> dict[str, Scale]:
+    """Return what a model's series are measured in, as far as its units say."""
+    declared, scales = var.settings().get("units", {}), naming.scales(getattr(var, "units", {}))
+    return {name: Scale(x, name in declared) for name, x in scales.items()}
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,10 @@ class Conversion:
         """Tell whether the series becomes a growth rate."""
         return self.kind is not None and self.units[name] != "rate"
 
+    def is_log_change(self, name: str) -> bool:
+        """Tell whether growth is asked of a series that is one already, by its own rule."""
+        return self.kind is not None and name in self.own and self.own[name].is_growth
+
     def words(self, name: str) -> list[str]:
         """Say what is done to the series, in order."""
         words = []
@@ -51,7 +78,12 @@ class Conversion:
             ending = self.freq.partition("-")[2]
             fiscal = f" (year to {ending.title()})" if self.freq[0] in "YQ" else ""
             period = _PERIODS.get(self.freq[0], self.freq)
-            words.append(f"{period} {_RULES[self.how[name]]}{fiscal * (ending != 'DEC')}")
+            rule = _RULES[self.how[name]]
+            if self.is_log_change(name) and self.how[name] == "last":
+                rule = "growth from end to end"
+            words.append(f"{period} {rule}{fiscal * (ending != 'DEC')}")
+        if self.is_log_change(name) and self.kind != "period":
+            words.append("log change" + _KINDS[str(self.kind)])
         if self.grows(name):
             change = "% change" if self.compound else "log % change"
             words.append(change + _KINDS[str(self.kind)])
@@ -61,23 +93,52 @@ class Conversion:
 def by_name(
     argument: str,
     value: Any,
-    options: Sequence[str],
-    default: str,
+    read: Callable[[str, Any], str],
+    example: str,
     series: Sequence[str],
     others: Collection[str],
 ) -> dict[str, str]:
-    """Return a choice for each of `series`, from one for all or a dict that may name `others`."""
+    """Return the choices for `series`, from one for all or from a dict that may name `others`."""
     if not isinstance(value, Mapping | pd.Series):
         if not isinstance(checks.scalar(value), str):
             raise TypeError(
-                f"{argument} must be one of {checks.listing(options)}, or a dict of them by "
-                f"series such as {{{series[0]!r}: {options[0]!r}}}, not {value!r}."
+                f"{argument} must be one word such as {example!r}, or a dict of them by series "
+                f"such as {{{series[0]!r}: {example!r}}}, not {value!r}."
             )
-        return dict.fromkeys(series, checks.choice(argument, value, options))
-    given = {str(k): checks.choice(f"{argument}[{k!r}]", x, options) for k, x in value.items()}
+        return dict.fromkeys(series, read(argument, value))
+    given = {str(k): read(f"{argument}[{k!r}]", x) for k, x in value.items()}
     if given:
         checks.positions(argument, list(given), list(dict.fromkeys([*series, *others])))
-    return {name: given.get(name, default) for name in series}
+    return {name: given[name] for name in series if name in given}
+
+
+def units_for(
+    units: Any, known: dict[str, Scale], series: Sequence[str], others: Collection[str]
+) -> dict[str, str]:
+    """Return each series' scale: from the argument `units`, or without it as it is `known`."""
+    if units is None:
+        if unknown := [name for name in series if name not in known]:
+            raise ValueError(
+                f"Say what the series measure, since that of {checks.listing(unknown, 6)} cannot "
+                f"be told from its values. Declare it once, as in VAR(..., units="
+                f"{{{unknown[0]!r}: 'log100'}}), or pass units= here. The choices are 'log100', "
+                f"'log', 'level' and 'rate'."
+            )
+        return {name: known[name].name for name in series}
+    given = by_name("units", units, naming.required_scale, "log100", series, others)
+    for name, scale in given.items():
+        theirs, declared = known.get(name, (scale, True))
+        # A rate may be taken for a level, and a level be left as it stands.
+        if theirs != scale and {theirs, scale} & set(LOG_FACTORS):
+            source = "its VAR declares" if declared else "this bundled series is"
+            message = (
+                f"units has {scale!r} for {name!r}, but {source} {theirs!r}. Leave units out. To "
+                f"keep a series as it stands, pass a dict that does not name it."
+            )
+            if declared:
+                raise ValueError(message)
+            notices.warn(message)
+    return {name: given.get(name, "rate") for name in series}
 
 
 def logs(values: Array, units: str, name: str) -> Array:

@@ -131,6 +131,20 @@ def propagate(lags: Array, path: Array) -> None:
             stacked[:, row : row + n] += weights @ stacked[:, row - size : row]
 
 
+def pull_back(lags: Array, weights: Array, steps: int) -> Array:
+    """Write combinations of a path in terms of its start, and of the inputs of its last `steps`.
+
+    `weights` (rows, n, c) has at least p rows before those. The result is (draws, rows, n, c).
+    """
+    (draws, n, size), rows = lags.shape, len(weights)
+    slopes = np.tile(weights.reshape(rows * n, -1), (draws, 1, 1))
+    back = np.take(lags, _oldest_first(lags), axis=-1).mT
+    with np.errstate(over="ignore", invalid="ignore"):
+        for row in range((rows - 1) * n, (rows - steps - 1) * n, -n):
+            slopes[:, row - size : row] += back @ slopes[:, row : row + n]
+    return slopes.reshape(draws, *weights.shape)
+
+
 def run_forward(lags: Array, start: Array, inputs: Array) -> Array:
     """Return the values that follow `start` (..., p, n), given `inputs` (draws, steps, n)."""
     (draws, steps, n), p, size = inputs.shape, start.shape[-2], lags.shape[-1]

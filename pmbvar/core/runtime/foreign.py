@@ -19,6 +19,8 @@ def to_pandas(value: Any) -> Any:
         return pd.DataFrame(value) if value.dtype.names and value.ndim == 1 else value
     if value is None or isinstance(value, _FAMILIAR):
         return value
+    if hasattr(value, "__dask_graph__") and not isinstance(value, xr.Dataset | xr.Variable):
+        return value.compute()
     import narwhals as nw
 
     wrapped = nw.from_native(value, pass_through=True, allow_series=True)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
-from pmbvar.data.dates import frequencies
+from pmbvar.data.dates import frequencies, periods, spelling
 from pmbvar.data.dates.spelling import label, parsed
 
 OUTSIDE, _BETWEEN = -1, -2
@@ -87,15 +87,27 @@ def _rows_of(dates: pd.Index, index: pd.Index, argument: str, step: float | None
                 raise _other_kind(dates, index, argument) from None
             singles = (pd.Index([date], dtype=object) for date in entries)
             return np.concatenate([_rows_of(one, index, argument, step) for one in singles])
-    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
-        return _among_numbers(dates, index, argument, step)
+    if index.dtype.kind in "iuf":
+        own = periods.as_periods(index) if dates.dtype.kind not in "iuf" else None
+        if own is None or own.freqstr[0] == "Y":
+            return _among_numbers(dates, index, argument, step)
+        return _among_periods(dates, own, argument)
     if dates.dtype.kind in "iuf":
-        if not ((dates % 1 == 0) & (dates >= 1000) & (dates <= 9999)).all():
+        if ((dates % 1 == 0) & (dates >= 1000) & (dates <= 9999)).all():
+            dates = _read([str(int(year)) for year in dates], index)
+        elif (parts := periods.as_periods(dates)) is None:
             raise _other_kind(dates, index, argument)
-        dates = _read([str(int(year)) for year in dates], index)
+        else:
+            dates = parts
     if isinstance(index, pd.PeriodIndex):
         return _among_periods(dates, index, argument)
-    return _among_timestamps(dates, index, argument)
+    rows = _among_timestamps(dates, index, argument)
+    # Two tables may date the same month or quarter by different days in it.
+    stamped = isinstance(dates, pd.DatetimeIndex) and str(dates.tz) == str(index.tz)
+    if stamped and (rows == _BETWEEN).any() and (own := periods.as_periods(index)) is not None:
+        others = _among_periods(dates, own, argument)
+        return others if pd.Index(others[others >= 0]).is_unique else rows
+    return rows
 
 
 def _read(entries: list[Any], index: pd.Index) -> pd.Index:
@@ -106,12 +118,8 @@ def _read(entries: list[Any], index: pd.Index) -> pd.Index:
     if text and index.dtype.kind in "iuf":
         with suppress(ValueError):
             return pd.Index(pd.to_numeric(entries))
-    if text and isinstance(index, pd.PeriodIndex):
-        with suppress(ValueError):  # so that 2010Q1 is a fiscal quarter if the data's are
-            own = pd.PeriodIndex(entries, freq=index.freq)
-            if own.astype(str).tolist() == [re.sub("-?Q", "Q", x.strip().upper()) for x in entries]:
-                return own
-    dates = parsed(pd.Index(entries))
+    # 2010Q1 is a fiscal quarter if the data's are.
+    dates = parsed(pd.Index(entries), index.freq if isinstance(index, pd.PeriodIndex) else None)
     zone = getattr(index, "tz", None)
     # Text and plain days cannot carry a named zone, so they are read on the data's clock.
     local = zone is not None and (text or type(entries[0]) is dt.date)
@@ -213,8 +221,23 @@ def rows(index: pd.Index, dates: Any, argument: str) -> Array:
             f"{argument} has a date with a decimal point, {dates!r}, which could be read in "
             f"several ways. Write it as 2008, 2008Q4 or 2008-10."
         )
-    compared = _compared if dated else _compared_number
-    inside = np.full(len(index), dates is not None)
+    inside = _between(index, start, stop) & (dates is not None)
+    # A date that names no timestamp or number may lie in the period that one stands for.
+    plain = any(isinstance(x, float) for x in (start, stop))
+    if not inside.any() and dates is not None and not plain:
+        own = periods.as_periods(index)
+        inside = inside if own is None else _between(own, start, stop)
+    if not inside.any():
+        raise ValueError(
+            f"{argument} names {dates!r}, which is not among the dates, {_extent(index)}."
+        )
+    return np.flatnonzero(inside)
+
+
+def _between(index: pd.Index, start: Any, stop: Any) -> Array:
+    """Mark the entries from `start` to `stop`, or none if those cannot be read."""
+    compared = _compared_number if index.dtype.kind in "iuf" else _compared
+    inside = np.ones(len(index), dtype=bool)
     try:
         if start is not None:
             inside &= compared(index, start) >= 0
@@ -222,11 +245,7 @@ def rows(index: pd.Index, dates: Any, argument: str) -> Array:
             inside &= compared(index, stop) <= 0
     except (KeyError, TypeError, ValueError):
         inside[:] = False
-    if not inside.any():
-        raise ValueError(
-            f"{argument} names {dates!r}, which is not among the dates, {_extent(index)}."
-        )
-    return np.flatnonzero(inside)
+    return inside
 
 
 def _compared_number(index: pd.Index, date: Any) -> Array:
@@ -247,11 +266,9 @@ def _compared(index: pd.Index, date: Any) -> Array:
     if isinstance(date, str) and re.search(r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$", date.strip()):
         date = pd.Timestamp(date)
     if isinstance(date, str | int):
-        date = pd.Period(text := str(date))
-        if pd.notna(date) and isinstance(index, pd.PeriodIndex):
-            unit = index.freq.base
-            if date.freqstr[0] == unit.rule_code[0] in "QY":
-                date = pd.Period(text, unit)  # as the index itself writes its periods
+        like = index.freq if isinstance(index, pd.PeriodIndex) else None
+        # pandas reads the times of day, and the days that could be written in two ways.
+        date = spelling.period(str(date), like) or pd.Period(str(date))
     elif not isinstance(date, pd.Period):
         date = pd.Timestamp(date)
         if date.tz is not None and getattr(index, "tz", None) is not None:

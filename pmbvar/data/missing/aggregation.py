@@ -1,6 +1,7 @@
 """Series that are observed only as aggregates over longer periods, as GDP is in a monthly VAR."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
 from pmbvar.core.runtime import notices
-from pmbvar.data.dates import calendar, frequencies
+from pmbvar.data.dates import calendar, periods
+from pmbvar.data.dates.periods import MONTHS
+from pmbvar.data.models.naming import LOG_FACTORS
 
 RULES = ("mean", "sum", "last", "growth", "annualized_growth")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 # How many rows a longer period can have: months in a quarter, quarters or months in a year.
 _LENGTHS = (3, 4, 12)
 _FEWEST_TO_WARN = 8
@@ -98,15 +100,21 @@ def schemes(aggregated: Any, data: pd.DataFrame) -> dict[str, Scheme]:
     return {name: _scheme(data[name], given[name]) for name in data.columns if name in given}
 
 
-def _calendar(index: pd.Index) -> tuple[int, Array] | None:
+def warn_of_units(rules: dict[str, str], scales: dict[str, str]) -> None:
+    """Warn of a rule that adds up logs."""
+    for name, rule in rules.items():
+        if rule == "sum" and scales.get(name) in LOG_FACTORS:
+            notices.warn(
+                f"Series {name!r} is in logs, and a sum of logs is not the log of a sum. Under the "
+                f"rule 'sum' its single rows and its responses are only a part of the log, such as "
+                f"a third. Use 'mean', even for a flow."
+            )
+
+
+def _calendar(index: pd.Index, within: str | None = None) -> tuple[int, Array] | None:
     """Return the months in a row and the month in which each ends, if rows are whole months."""
-    if isinstance(index, pd.PeriodIndex) and (step := frequencies.months(index.freq)):
-        return step, index.asfreq("M", how="end").month.to_numpy()
-    if isinstance(index, pd.DatetimeIndex) and (step := frequencies.months(index.freq)):
-        if type(index.freq).__name__.endswith("Begin"):
-            return step, (index.month.to_numpy() + step - 2) % 12 + 1
-        return step, index.month.to_numpy()
-    return None
+    found = periods.last_months(index, within)
+    return found and (found[0], found[1].month.to_numpy())
 
 
 def _warn_if_sparse(series: pd.Series) -> None:
@@ -155,8 +163,12 @@ def _scheme(series: pd.Series, given: Any) -> Scheme:
             f"one value a period, in its last row and with NaN in the others, or leave {name!r} "
             f"out of aggregated."
         )
-    dated = _calendar(index)
-    if dated is None and not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+    named = str(freq).upper()
+    dated = _calendar(index, named if named[:2] in ("Q-", "Y-") and named[2:] in MONTHS else None)
+    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+        if dated is not None and dated[0] in (1, 3):  # decimal years
+            with suppress(ValueError):
+                return _dated_scheme(series, rule, freq, *dated)
         length = int(np.gcd.reduce(steps))
         if freq is not None or length not in _LENGTHS:
             raise ValueError(
@@ -179,16 +191,16 @@ def _dated_scheme(series: pd.Series, rule: str, freq: Any, step: int, months: Ar
         if step == 3 and isinstance(series.index, pd.PeriodIndex):
             freq += series.index.freqstr[1:]  # the year that the quarters belong to
     unit, _, anchor = str(freq).upper().partition("-")
-    if unit not in ("Q", "Y")[step == 3 :] or anchor not in ("", *_MONTHS):
+    if unit not in ("Q", "Y")[step == 3 :] or anchor not in ("", *MONTHS):
         raise ValueError(
             f"The frequency of {name!r} in aggregated must be {'Q or ' * (step == 1)}Y, or such as "
             f"'Y-JUN' for years that end in June, not {freq!r}."
         )
     span, anchor = 3 if unit == "Q" else 12, anchor or "DEC"
-    closes = (months - _MONTHS.index(anchor) - 1) % span == 0
+    closes = (months - MONTHS.index(anchor) - 1) % span == 0
     if (wrong := rows[~closes[rows]]).size:
         period, row = "quarter" if unit == "Q" else "year", "month" if step == 1 else "quarter"
-        own = f"{unit}-{_MONTHS[months[wrong[0]] - 1]}"
+        own = f"{unit}-{MONTHS[months[wrong[0]] - 1]}"
         regular = not (np.diff(rows) * step % span).any()
         raise ValueError(
             f"Series {name!r} has a value at {calendar.label(series.index[wrong[0]])}, which is "

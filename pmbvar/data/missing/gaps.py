@@ -15,6 +15,8 @@ from pmbvar.data.missing.aggregation import Aggregation
 from pmbvar.data.models.var import Autoregression
 
 CELL_DIMS = ("cell",)
+# A random walk strays from its period's mean by this share of the change in that mean.
+_WALK = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class Gaps:
     The likelihood is conditional on the first p rows, so it says nothing of how a missing value
     among them arose. Each of those is independently normal, with its series' first observed value
     for mean, and the standard deviation of its observed values. An aggregated series stays nearer
-    to its interpolated path, there and in rows that are left out; see `_spreads`.
+    to its interpolated path, there and in rows that are left out; see `_spreads` and `_left_out`.
 
     Attributes
     ----------
@@ -58,6 +60,7 @@ class Gaps:
         values, p, aggregations = var.values, var.lags, var.aggregations
         rows, columns = np.nonzero(np.isnan(values))
         filled, steps, spreads = values.copy(), [], np.empty(values.shape)
+        centres, excluded = np.empty(values.shape), p + np.flatnonzero(np.isinf(var.error_scales))
         for j, name in enumerate(var.series):
             seen = np.flatnonzero(~np.isnan(values[:, j]))
             levels, weights = values[seen, j], np.ones(1)
@@ -73,8 +76,11 @@ class Gaps:
                 filled[:p, j] = np.where(np.isnan(values[:p, j]), levels[0], values[:p, j])
             steps.append(np.sqrt(np.mean(np.diff(levels) ** 2 / np.diff(seen))))
             spreads[:, j] = _spreads(known, len(values)) if known else levels.std(ddof=1)
+            centres[:, j] = filled[:, j]
+            if known and len(excluded):
+                centres[excluded, j], spreads[excluded, j] = _left_out(known, excluded)
         dates = [calendar.label(date) for date in var.index[rows]]
-        left_out = np.concatenate([np.zeros(p, dtype=bool), np.isinf(var.error_scales)])[rows]
+        left_out = np.isin(rows, excluded)
         for cell in np.flatnonzero(left_out):
             if (name := var.series[columns[cell]]) not in aggregations:
                 raise ValueError(
@@ -82,7 +88,7 @@ class Gaps:
                     f"likelihood, so nothing can impute it. Include that date, or fill it in."
                 )
         names = [f"{date} {var.series[j]}" for date, j in zip(dates, columns, strict=True)]
-        prior = filled[rows, columns], ((rows < p) | left_out) / spreads[rows, columns] ** 2
+        prior = centres[rows, columns], ((rows < p) | left_out) / spreads[rows, columns] ** 2
         free, loadings, log_pivots = np.arange(len(rows)), None, 0.0
         tied = {var.series.index(name): x for name, x in aggregations.items() if x.rule != "last"}
         if any(x.binding.any() for x in tied.values()):
@@ -119,6 +125,13 @@ class Gaps:
         moves = (self.loadings @ (cells - self.guess).reshape(-1, len(self.free)).T).T
         return self.filled[self.rows, self.columns] + moves.reshape(*cells.shape[:-1], -1)
 
+    def last_slopes(self, count: int) -> Array:
+        """Return how the last `count` latent cells move with the free ones, from the first used."""
+        if self.loadings is None:
+            return np.eye(count)
+        slopes = self.loadings[-count:]
+        return slopes[:, int(slopes.indices.min(initial=len(self.free))) :].toarray()
+
     def latent_covariance(self, covariance: Array) -> Array:
         """Return the covariance of all the latent cells, given that of the free ones."""
         if self.loadings is None:
@@ -154,6 +167,31 @@ def _spreads(known: Aggregation, count: int) -> Array:
     # Averaging narrows a series, and by most if it is white noise.
     widening = known.weights.sum() / np.linalg.norm(known.weights)
     return np.minimum(sizes, np.ptp(known.levels)) * widening
+
+
+def _left_out(known: Aggregation, rows: Array) -> tuple[Array, Array]:
+    """Return the prior mean and sd of the latent values in `rows`, which the likelihood leaves out.
+
+    They serve as lags, and no equation holds them. Under a loose prior they would take whatever
+    values best explain the large errors that follow an event, and carry the nowcast with them. So
+    they stay near the smoothest path that meets the aggregates (Denton 1971): as near as a random
+    walk with the changes nearby would, or white noise if the aggregates look like that.
+    """
+    count, changes = max(rows[-1], known.rows[-1]) + 1, np.diff(known.levels)
+    path = np.interp(np.arange(count), known.rows, known.levels)
+    if known.binding.any():
+        M, targets, _ = _constraints({0: known}, np.ones((count, 1), dtype=bool))
+        D = sparse.eye(count - 1, count, 1) - sparse.eye(count - 1, count)
+        system = sparse.bmat([[D.T @ D, M.T], [M, None]], format="csc")
+        path = spsolve(system, np.append(np.zeros(count), targets))[:count]
+    usual = np.sqrt(np.mean(changes**2))
+    middles = (known.rows[1:] + known.rows[:-1] + 1 - len(known.weights)) / 2
+    sizes = np.maximum(usual, np.interp(rows, middles, np.abs(changes)))
+    # The ratio of a row's own noise to a change in the aggregates, at its two extremes.
+    noise = known.weights.sum() / np.linalg.norm(known.weights) / np.sqrt(2)
+    roughness = min(usual / (np.sqrt(2) * known.levels.std(ddof=1)), 1)
+    beyond = np.maximum(np.maximum(rows - known.rows[-1], known.rows[0] - known.length - rows), 0)
+    return path[rows], sizes * (max(_WALK, roughness * noise) + beyond / known.length)
 
 
 def _constraints(

@@ -35,12 +35,29 @@ class BandedNormal(NamedTuple):
             U[columns[offset:] - offset, columns[offset:]] = diagonal[offset:]
         return U
 
-    def loadings(self, count: int) -> Array:
-        """Return how every entry loads on the standard normals behind the last `count`."""
-        return dtbtrs(self.band, np.eye(len(self.mean), count, count - len(self.mean)))[0]
+    def root_of(self, slopes: Array) -> Array:
+        """Return how combinations of the last entries load on the standard normals behind those.
+
+        No earlier normal moves them, since U is upper triangular.
+        """
+        return dtbtrs(self.band[:, -len(slopes) :], slopes, trans="T")[0]
+
+    def moved_by(self, normals: Array) -> Array:
+        """Return how far every entry moves with the last of the standard normals."""
+        return dtbtrs(self.band, np.pad(normals, (len(self.mean) - len(normals), 0)))[0]
 
     def covariance(self) -> Array:
         return cho_solve_banded((self.band, False), np.eye(len(self.mean)), check_finite=False)
+
+
+class Signal(NamedTuple):
+    """Noisy measures of the errors: `values` (T,) is u_t'`slopes` plus a standard normal, or NaN.
+
+    Any volatility that the VAR states multiplies that noise too.
+    """
+
+    slopes: Array
+    values: Array
 
 
 class Smoother:
@@ -124,7 +141,9 @@ class Smoother:
         windows[:, used] = (vectors * np.sqrt(np.maximum(values, 0))).T * units
         return self._regression_rows(windows, np.zeros((len(used), self.terms.shape[1])))
 
-    def conditional(self, B: Array, Sigma: Array, scales: Array | None = None) -> BandedNormal:
+    def conditional(
+        self, B: Array, Sigma: Array, scales: Array | None = None, signal: Signal | None = None
+    ) -> BandedNormal:
         """Return the law of the missing cells given the observed ones.
 
         `scales`, (T, 1 or n), multiply each date's Cholesky shocks.
@@ -136,9 +155,14 @@ class Smoother:
         whitened = solve_triangular(
             np.linalg.cholesky(Sigma), filters, lower=True, check_finite=False
         )
+        if signal is not None:  # it is one more equation, at the dates that have it
+            whitened = np.vstack([whitened, signal.slopes @ filters])
         H, on_terms = whitened[:, : self.width], whitened[:, self.width :]
         errors = self.windows @ H.T + self.terms @ on_terms.T
         extra = np.ones((1, 1)) if scales is None else scales[self.touched] ** -2
+        if signal is not None:
+            errors[:, -1] -= np.nan_to_num(values := signal.values[self.touched])
+            extra = np.column_stack([np.broadcast_to(extra, (len(errors), n)), ~np.isnan(values)])
         slopes = (errors * extra * self.weights[:, None] ** 2) @ H
         gradient = np.bincount(self.cell, slopes[self.window, self.place], m)
 

@@ -69,6 +69,7 @@ class Autoregression(LinearModel):
             schemes=aggregation.schemes(aggregated, frame),
             names=naming.checked(labels, units, frame.columns.tolist()),
         )
+        aggregation.warn_of_units(self.aggregated, naming.scales(self.units))
         lagged = len(self.series) * lags
         terms = self.X[:, lagged:]
         if len(terms) >= terms.shape[1] and (columns := first_dependency(triangular_root(terms))):

@@ -11,10 +11,10 @@ import xarray as xr
 
 from pmbvar.core import checks
 from pmbvar.core.runtime import foreign
+from pmbvar.data.dates import spelling
 
 # A column of numbers holds the dates only under one of these names.
 _DATE_NAMES = ("date", "dates", "time", "year", "period")
-_DATE_TEXT = re.compile(r"\d{4}(-?[Qq][1-4]|-\d\d([-T ].*)?)")
 
 
 class Table(NamedTuple):
@@ -30,7 +30,8 @@ def read(data: Any, argument: str, prefix: str) -> Table:
     converted = foreign.to_pandas(data)
     if isinstance(converted, pd.Series):
         name = f"{prefix}1" if converted.name is None else converted.name
-        return Table(converted.to_frame(name), converted is data, converted.name is not None)
+        indexed = converted is data or not is_numbered(converted.index)
+        return Table(converted.to_frame(name), indexed, converted.name is not None)
     if isinstance(converted, pd.DataFrame):
         if converted is data:
             return Table(data, True, True)
@@ -85,7 +86,7 @@ def are_dates(column: pd.Series | pd.Index) -> bool:
         return False
     return all(
         isinstance(x, dt.date | pd.Period | np.datetime64)
-        or (isinstance(x, str) and _DATE_TEXT.fullmatch(x.strip()))
+        or (isinstance(x, str) and spelling.is_date(x))
         for x in cells
     )
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
-from pmbvar.data.dates import frequencies, matching
+from pmbvar.data.dates import matching, periods
 from pmbvar.data.dates.spelling import label
 from pmbvar.data.models.var import Autoregression
 from pmbvar.data.tables import frames
@@ -53,9 +53,10 @@ def on_dates(instrument: pd.Series | Array, index: pd.Index) -> pd.Series:
     """Return the instrument at each date of `index`. It is NaN where it has no value or no row."""
     table = frames.numeric_table(instrument, _NAME, _NAME)
     target = index
-    if isinstance(table.frame.index, pd.DatetimeIndex):
+    if isinstance(table.frame.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
+        # An event belongs to the month or quarter that holds it, on its own clock.
         matching.require_frequency(table.frame.index, index, _NAME)
-        target = _as_periods(index)
+        target = index if (own := periods.as_periods(index)) is None else own
     values = frames.dated_like(table, target, _NAME).to_numpy()[:, 0]
     # Dates that state no frequency show it by their spacing. A blank row shows it too.
     rows, own = np.flatnonzero(~np.isnan(values)), np.flatnonzero(table.frame.notna())
@@ -66,17 +67,6 @@ def on_dates(instrument: pd.Series | Array, index: pd.Index) -> pd.Series:
             f"that one date, add the dates between as NaN."
         )
     return pd.Series(values, index)
-
-
-def _as_periods(index: pd.Index) -> pd.Index:
-    """Return calendar months, quarters or years as periods, so that any day in one matches it."""
-    months = frequencies.months(index.freq) if isinstance(index, pd.DatetimeIndex) else None
-    if months not in (1, 3, 12):
-        return index
-    first = index[0].month - (months - 1) * type(index.freq).__name__.endswith("End")
-    if (first - 1) % months:
-        return index
-    return index.tz_localize(None).to_period({1: "M", 3: "Q", 12: "Y"}[months])
 
 
 def in_sample(instrument: pd.Series | Array, var: Autoregression, index: pd.Index) -> Array:

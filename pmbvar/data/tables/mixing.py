@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pmbvar.core import checks
-from pmbvar.data.dates import calendar, frequencies, spelling
+from pmbvar.data.dates import calendar, frequencies, periods, spelling
+from pmbvar.data.dates.periods import UNITS
 from pmbvar.data.tables import frames
-
-_UNITS = {1: "M", 3: "Q", 12: "Y"}
 
 
 def join_frequencies(*tables: Any) -> pd.DataFrame:
@@ -91,17 +90,12 @@ def _periods(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.MultiIndex) or index.hasnans:
         return index  # which `calendar.regular` refuses
     index = spelling.parsed(index)
-    if index.dtype.kind in "iuf" and index.min() >= 1000 and index.max() < 3000:
-        steps = np.diff(index.to_numpy())
-        count = round(1 / steps.min()) if len(steps) and steps.min() > 0 else 1
-        places = index.to_numpy() * count
-        if count in (1, 4, 12) and np.abs(places - places.round()).max() < 0.1:
-            ordinals = places.round().astype(int) - 1970 * count
-            return pd.PeriodIndex.from_ordinals(ordinals, freq=_UNITS[12 // count])
-    if not isinstance(index, pd.PeriodIndex | pd.DatetimeIndex):
+    if index.dtype.kind in "iuf":
+        if (years := periods.as_periods(index.unique().sort_values())) is not None:
+            return years[index.unique().sort_values().get_indexer(index)]
         raise ValueError(
             f"Rows labelled like {calendar.label(index[0])} are not dates. Give the table dates, "
-            f"as with data.set_axis(pd.period_range('1959Q1', periods=len(data)))."
+            f"as with {spelling.DATED}."
         )
     if isinstance(index, pd.PeriodIndex):
         if index.freq.n == 1 and frequencies.months(index.freq) in (3, 12):
@@ -115,20 +109,17 @@ def _periods(index: pd.Index) -> pd.Index:
         return index
     stamps = index.tz_localize(None)
     steps = np.diff(stamps.to_period("M").asi8)
-    if (step := int(steps.min())) not in _UNITS or (steps % step).any():
+    if (step := int(steps.min())) not in UNITS or (steps % step).any():
         raise ValueError(
             "The dates are not months, quarters or years. Average finer data first, as with "
             "data.resample('MS').mean()."
         )
-    place = (stamps.month - 1) % step
-    opens, closes = (place == 0) & (stamps.day < 15), place == step - 1
-    middle = (step == 3) & (place == 1) & (abs(stamps.day - 15) < 3)
-    if not (opens | closes | middle).all():
+    if not (clear := periods.of_calendar(stamps, step)).all():
         example = "'Y-SEP'" if step == 12 else "'Q-JAN'"
         raise ValueError(
-            f"A date such as {stamps[~(opens | closes | middle)][0]:%Y-%m-%d} neither starts nor "
+            f"A date such as {stamps[~clear][0]:%Y-%m-%d} neither starts nor "
             f"ends a calendar {'year' if step == 12 else 'quarter'}, so its period is unclear. "
-            f"Say which it is, as with data.to_period({_UNITS[step]!r}), or "
+            f"Say which it is, as with data.to_period({UNITS[step]!r}), or "
             f"data.to_period({example}) for a fiscal year."
         )
-    return stamps.to_period(_UNITS[step])
+    return stamps.to_period(UNITS[step])

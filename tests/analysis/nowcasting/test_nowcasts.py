@@ -5,7 +5,6 @@ from nowcasting import WEIGHTS, Dense, economy
 from numpy.testing import assert_allclose
 
 import pmbvar as bv
-from pmbvar.analysis.reporting import joining
 from pmbvar.data.fitted import Fitted
 from pmbvar.dynamics.recorded import dynamics_of
 
@@ -177,10 +176,6 @@ def test_a_mode_is_the_history_of_its_own_nowcast():
 def test_refusals_give_advice_that_suits_aggregated_data():
     data = economy("mean")
     var, draws = fit(data, "mean")
-    paths = bv.forecast(draws, 4, conditions={"a": [1]}, random_seed=1)
-    x, past = joining.read(paths, "x"), joining.read(draws, "history")
-    assert "from 2002-01 on" in str(joining.missing_value(x, past, "q", data.index[3]))
-
     longer = data.reindex(pd.period_range("2000-01", "2005-06", freq="M"))
     longer.loc["2005-06", "q"] = 1.0
     assert_allclose(bv.imputed(fit(longer, "mean")[1]).values[0, :, -3:, 0].mean(axis=1), 1)

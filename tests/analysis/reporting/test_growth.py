@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from support import each
 
 import pmbvar as bv
+from pmbvar.analysis.forecasting import starting_rows
 
 UNITS = {"gdp": "log100", "prices": "log100"}
 
@@ -133,17 +135,44 @@ def test_conditions_move_the_start_of_growth(ragged):
         xr.testing.assert_allclose(
             bv.growth(pick(paths), draws, units=UNITS, compound=False), pick(rates)
         )
+    starting_rows._latest.clear()
     with pytest.raises(ValueError, match="no longer carries"):
         bv.growth(paths.drop_encoding(), draws, units=UNITS)
 
 
-def test_an_earlier_gap_that_conditions_do_not_move_is_refused(three):
+STACKS = {
+    "concat": lambda both: xr.concat(both.values(), pd.Index(list(both), name="case")),
+    "dataset": lambda both: xr.Dataset(both).to_array("case"),
+}
+
+
+@each(STACKS, "stack")
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_stacked_scenarios_keep_their_own_starts(ragged, stack, order):
+    # Both scenarios fix the first step alike, so that it alone cannot tell them apart.
+    _, draws = ragged
+    goals = {"base": None, "low": {"gdp": [950, 945]}, "high": {"gdp": [950, 960]}}
+    paths = {k: bv.forecast(draws, 2, conditions=x, random_seed=1) for k, x in goals.items()}
+    wanted = {k: bv.growth(x.sel(series="gdp"), draws).values for k, x in paths.items()}
+    stacked = stack(dict(list(paths.items())[::order]))
+    for name, rates in wanted.items():
+        assert_allclose(bv.growth(stacked.sel(case=name, series="gdp"), draws), rates)
+    assert np.abs(wanted["low"] - wanted["high"])[..., 0].mean() > 0.1
+    starting_rows._latest.clear()
+    with pytest.warns(UserWarning, match="no longer says"):
+        bv.growth(stacked.sel(case="low").drop_attrs(), draws)
+
+
+def test_conditions_move_gaps_before_the_last_lags_too(three):
     three.loc["2009Q2":, "gdp"] = np.nan
-    draws = bv.Minnesota().posterior(bv.VAR(three, 1)).sample(5, tune=5, random_seed=1)
-    paths = bv.forecast(draws, 4, conditions={"rate": [1]}, random_seed=1)
-    assert np.isfinite(bv.growth(paths, draws, units=UNITS)).all()
-    with pytest.raises(ValueError, match=r"at 2009Q2.*move only the last"):
-        bv.growth(paths, draws, units=UNITS, kind="yoy")
+    longer = three.reindex(pd.period_range("1959Q1", "2009Q4", freq="Q"))
+    longer.loc["2009Q4", "gdp"] = 960
+    mode = bv.Minnesota().posterior(bv.VAR(three, 1)).mode()
+    paths = bv.forecast(mode, 3, conditions={"gdp": [960]}, shocks=False).sel(series="gdp")
+    rate = bv.growth(paths, mode, kind="yoy", compound=False).sel(time="2010Q2")
+    law = bv.Minnesota().posterior(bv.VAR(longer, 1)).missing_moments(mode["B"], mode["Sigma"])
+    assert_allclose(paths.sel(time="2010Q2") - rate, law["mean"].sel(cell="2009Q2 gdp"))
 
 
 def test_mistakes_are_refused(three, var, paths):
@@ -151,9 +180,9 @@ def test_mistakes_are_refused(three, var, paths):
         with pytest.raises(TypeError, match="summary"):
             bv.growth(x, var, units=UNITS)
     for message, x, history, options in [
-        ("Say what the series measure", paths, var, {"units": None}),
+        ("Say what the series measure", paths + 1, three, {"units": None}),
         ("Did you mean 'gdp'", paths, var, {"units": {"gpd": "log"}}),
-        ("too large", paths, var, {"units": {"gdp": "log"}}),
+        ("too large", paths + 1, three, {"units": {"gdp": "log"}}),
         ("positive", paths, var, {"units": {"rate": "level"}}),
         ("does not lead up", paths[:, :, 2:], var, {}),
         ("does not lead up", paths, three[:-1], {}),

@@ -10,6 +10,7 @@ from dateutil import tz
 from dateutil.relativedelta import FR
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas import offsets
 
@@ -101,7 +102,13 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-@settings(max_examples=4)
+@pytest.fixture(scope="module")
+def figure():
+    """Panels are drawn into this one, which is never laid out. That is most of a plot's time."""
+    return Figure()
+
+
+@settings(max_examples=30)
 @given(
     index=st.one_of(
         st.builds(
@@ -115,7 +122,7 @@ pytestmark = pytest.mark.filterwarnings(
         st.sampled_from(NUMBERS),
     )
 )
-def test_any_dates_work_in_every_step(tmp_path_factory, index):
+def test_any_dates_work_in_every_step(tmp_path_factory, figure, index):
     path = tmp_path_factory.mktemp("dates") / "draws.nc"
     table, var, draws, paths, parts = check_dates(index, path)
     assert times(bv.structural_shocks(draws)) == index[1:ROWS].tolist()
@@ -123,9 +130,12 @@ def test_any_dates_work_in_every_step(tmp_path_factory, index):
         var, bv.Minnesota(), start=index[ROWS - 2], steps=1, draws=10, known_exog=True
     )
     assert result.get_index("origin").tolist() == [index[ROWS - 2]]
-    data, median = bv.plot_forecast(paths, history=draws, series="a").axes[0].lines
+    fan, bars = figure.clear() or figure.subplots(2)
+    bv.plot_forecast(paths, history=draws, series="a", ax=fan)
+    data, median = fan.lines
     assert median.get_xdata()[0] == data.get_xdata()[-1]
-    assert bv.plot_historical_decomposition(parts, series="a").axes
+    bv.plot_historical_decomposition(parts, series="a", ax=bars)
+    assert bars.has_data()
     ragged = table.iloc[:ROWS, :2].copy()
     ragged.iloc[-1, 0] = np.nan
     filled = bv.Minnesota().posterior(bv.VAR(ragged, 1)).sample(4, chains=1, tune=2, random_seed=0)

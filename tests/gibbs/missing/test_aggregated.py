@@ -42,6 +42,11 @@ def simulated(weights, length=3, rows=62, freq="M"):
     return data.assign(q=np.where(np.arange(rows) % length == length - 1, totals, np.nan))
 
 
+def started(paths):
+    """Return the last 40 months of q that each path started from."""
+    return paths.encoding["pmbvar_starting_rows"].rows(40)[1][..., 1]
+
+
 def parameters(lags):
     return np.vstack([A, np.full((2 * lags - 2, 2), -0.04), [1, 1]]), SIGMA
 
@@ -197,7 +202,7 @@ def test_aggregates_hold_in_draws_in_files_and_under_conditions(rule, tmp_path):
     bv.save(draws.sel(draw=slice(None, None, 2)), tmp_path / "draws.nc")
     loaded = bv.load(tmp_path / "draws.nc")
     paths = bv.forecast(loaded, 2, conditions={"x": [9.0, 9.0]}, random_seed=0)
-    moved = paths.encoding["pmbvar_starting_rows"].used.values[0, :, :, 1]
+    moved = started(paths)
     imputed = bv.imputed(loaded).values[0, :, :, 1]
     assert np.abs(moved - imputed[:, -moved.shape[1] :])[:, -4:].min() > 0
     for months in (imputed, moved):
@@ -215,7 +220,7 @@ def test_conditions_are_as_good_as_data():
     )
     mode = short.mode(tolerance=1e-3)
     paths = bv.forecast(mode, 2, shocks=False, conditions={"x": [9.0, 9.0]})
-    moved = paths.encoding["pmbvar_starting_rows"].used.values[0, 0, -9:, 1]
+    moved = started(paths)[0, -9:]
     wanted = long.missing_moments(mode["B"], mode["Sigma"])["mean"][-11:]
     assert_allclose(np.append(moved, paths[0, 0, :, 1]), wanted, atol=1e-8)
 
@@ -235,7 +240,7 @@ def test_figures_for_quarters_are_as_good_as_data(rule, dated):
     mode = short.mode(tolerance=1e-3)
     conditions = {"x": [np.nan, 9.0], "q": figures}
     paths = bv.forecast(mode, 5, shocks=False, conditions=conditions)
-    months = np.append(paths.encoding["pmbvar_starting_rows"].used[0, 0, -6:, 1], paths[0, 0, :, 1])
+    months = np.append(started(paths)[0, -6:], paths[0, 0, :, 1])
     law = long.missing_moments(mode["B"], mode["Sigma"])["mean"].to_series()
     wanted = law[law.index.str.endswith("q")]
     assert_allclose(months[~np.isin(range(11), [1, 4, 7, 10] * (rule == "last"))][-7:], wanted[-7:])
@@ -260,7 +265,7 @@ def test_a_backcast_alone_leaves_the_other_months_their_spread():
     posterior["B"].values[:], posterior["Sigma"].values[:] = B, Sigma
     posterior["missing"].values[0] = [law.draw(rng) for _ in range(1500)]
     paths = bv.forecast(draws, 1, conditions={"q": {"2004Q4": data["q"].iloc[59]}}, random_seed=0)
-    months = paths.encoding["pmbvar_starting_rows"].used.values[0, :, -8:, 1]
+    months = started(paths)[:, -8:]
     wanted = long.missing_moments(B, Sigma)
     z = (months - wanted["mean"].values[-8:]) / np.sqrt(wanted["covariance"].values.diagonal()[-8:])
     assert np.abs(z.mean(axis=0)).max() < 4 / np.sqrt(1500)

@@ -48,32 +48,6 @@ def test_conditional_forecasts_match_the_kalman_smoother(three, var):
     assert_moments(paths[:, free], means[-1][free], covariances[-1][np.ix_(free, free)])
 
 
-def test_the_covariance_of_conditional_forecasts_is_exact(three, var):
-    from pmbvar.analysis.forecasting.conditions import correction
-
-    point = bv.Minnesota().posterior(var).mean()
-    B, Sigma = point["B"].values, point["Sigma"].values
-    future = pd.DataFrame(np.nan, pd.period_range("2009Q4", periods=5, freq="Q"), three.columns)
-    future.iloc[1, 2], future.iloc[3, 0] = 1.5, 955
-    fixed, L, count = future.notna().to_numpy(), np.linalg.cholesky(Sigma), 15
-
-    def responses(errors):
-        zero = at(var, B, Sigma, count)
-        paths = bv.forecast(zero, 5, shocks=lambda *_: errors[None]) - bv.forecast(
-            zero, 5, shocks=False
-        )
-        return flat(paths)
-
-    # Paths are linear in the shocks, so one path for each unit shock gives the covariance.
-    errors = np.eye(count).reshape(count, 5, 3) @ L.T
-    lags, factors = (np.tile(x, (count, 1, 1)) for x in (B[:12].T, L))
-    known = np.zeros((len(lags), 2, 3, 0))
-    errors += correction(lags, factors, None, known, -responses(errors)[:, fixed], fixed)[0]
-    loadings = responses(errors).reshape(count, -1)
-    expected = kalman.smoothed(pd.concat([three, future]), 4, B, Sigma)[2][-1]
-    assert_allclose(loadings.T @ loadings, expected, atol=1e-7, rtol=0)
-
-
 def test_forms_of_conditions(draws):
     def conditional(conditions):
         return bv.forecast(draws, 3, conditions=conditions, random_seed=0)
