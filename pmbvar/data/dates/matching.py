@@ -118,6 +118,10 @@ def _read(entries: list[Any], index: pd.Index) -> pd.Index:
     if text and index.dtype.kind in "iuf":
         with suppress(ValueError):
             return pd.Index(pd.to_numeric(entries))
+    if text and isinstance(index, pd.PeriodIndex):
+        with suppress(ValueError):  # weeks and longer steps, as the data themselves write them
+            if (own := pd.PeriodIndex(entries, freq=index.freq)).astype(str).tolist() == entries:
+                return own
     # 2010Q1 is a fiscal quarter if the data's are.
     dates = parsed(pd.Index(entries), index.freq if isinstance(index, pd.PeriodIndex) else None)
     zone = getattr(index, "tz", None)

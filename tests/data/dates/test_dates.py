@@ -1,6 +1,7 @@
 """Any dates that VAR accepts work in every later step. pandas' own ranges are the oracle."""
 
 import datetime as dt
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -72,16 +73,21 @@ def scenario(draws, table, date):
     return bv.forecast(draws, STEPS, exog=table, conditions={"a": {date: 2.0}}, random_seed=0)
 
 
+@cache
+def without_dates():
+    bare, _, draws = fit(NUMBERS[0], exclude=5, volatility={7: 2})
+    return bv.irf(draws, 2), scenario(draws, bare, ROWS + 1)
+
+
 def check_dates(index, path=None):
     """The numbers must be those of the same table without dates."""
     table, var, draws = fit(index, exclude=index[5], volatility={str(index[7]): 2})
-    bare, _, expected = fit(NUMBERS[0], exclude=5, volatility={7: 2})
+    responses, right = without_dates()
     assert var.time.tolist() == index[1:ROWS].delete(4).tolist()
     if path is not None:
         bv.save(draws, path)
         draws = bv.load(path)
-    assert_array_equal(bv.irf(draws, 2), bv.irf(expected, 2))
-    right = scenario(expected, bare, ROWS + 1)
+    assert_array_equal(bv.irf(draws, 2), responses)
     for date in (index[-2], str(index[-2])):
         paths = scenario(draws, table, date)
         assert_array_equal(paths, right)
@@ -120,10 +126,11 @@ def figure():
         ),
         st.builds(periods, st.sampled_from(PERIODS)),
         st.sampled_from(NUMBERS),
-    )
+    ),
+    saved=st.booleans(),
 )
-def test_any_dates_work_in_every_step(tmp_path_factory, figure, index):
-    path = tmp_path_factory.mktemp("dates") / "draws.nc"
+def test_any_dates_work_in_every_step(tmp_path_factory, figure, index, saved):
+    path = tmp_path_factory.mktemp("dates") / "draws.nc" if saved else None
     table, var, draws, paths, parts = check_dates(index, path)
     assert times(bv.structural_shocks(draws)) == index[1:ROWS].tolist()
     result = bv.backtest(
