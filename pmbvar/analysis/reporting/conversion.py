@@ -1,4 +1,4 @@
-"""Carrying out an aggregation and a growth rate on paths joined to their history."""
+"""From the arguments of `growth` and `aggregate` to their labelled result."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp
 
 from pmbvar.analysis.forecasting import starting_rows
 from pmbvar.analysis.nowcasting import own_periods
 from pmbvar.analysis.nowcasting.own_periods import Own
 from pmbvar.analysis.reporting import captions, joining, measures
+from pmbvar.analysis.reporting.arithmetic import converted
 from pmbvar.analysis.reporting.joining import Paths
 from pmbvar.analysis.reporting.measures import Conversion, Scale
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.runtime import notices
-from pmbvar.data.dates import calendar, periods
 from pmbvar.data.models.naming import LOG_FACTORS
 
 
@@ -26,39 +25,13 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
     """Return `x` aggregated or as growth rates. The `settings` are those of a `Conversion`."""
     paths = joining.read(x, "x")
     past = None if history is None else joining.read(history, "history")
-    earlier, sizes = measures.recorded(x)
-    names = paths.series, [*sizes, *(past.series if past else [])]
-    rules = (past.rules if past else {}) | paths.rules
-    own = {s: rules[s] for s in paths.series if s in rules and not measures.describe(earlier, s)}
-    known = (past.scales if past else {}) | paths.scales
-    grown = [s for s in paths.series if any(s in one.units and one.grows(s) for one in earlier)]
-    # A growth rate has no other units, whatever those of its levels were.
-    known = {s: x for s, x in known.items() if s not in grown}
-    known = {s: x for s, x in known.items() if not (s in rules and rules[s].is_growth)}
-    plain = [s for s in own if own[s].freq == settings["freq"] and "kind" not in settings]
-    plain += grown + [s for s in rules if rules[s].is_growth]
-    usual = dict.fromkeys(plain, Scale("rate", declared=False)) if units is None else {}
-    chosen = measures.by_name("how", how, _rule, "sum", *names)
-    step = Conversion(
-        measures.units_for(units, usual | known, *names),
-        dict.fromkeys(paths.series, "mean") | chosen,
-        **settings,
-    )
-    step = _with_own_rules(step, own, how, {} if isinstance(how, measures.Default) else chosen)
-    for name in paths.series:
-        if step.units[name] != "rate" and name in grown:
-            raise ValueError(
-                f"Series {name!r} is a growth rate already. Start from its levels, with "
-                f"growth(freq=) for growth by quarter or year, or leave it out of units."
-            )
-        in_logs = name in known and known[name].name in LOG_FACTORS
-        if in_logs and step.units[name] == "rate" and chosen.get(name) == "sum":
-            notices.warn(f"Series {name!r} is in logs, which are added up. Leave units out.")
+    (earlier, sizes), known = measures.recorded(x), _known_scales(x, paths, past)
+    step = _conversion(x, paths, past, known, units, how, settings)
     if past is not None:
         past = in_measures_of(x, _sizes(paths), history, past)
         if not any(measures.measures_of(x, paths.series)):
             joining.require_same_units(paths, past, step.units)
-    values, index = _converted(paths, past, step)
+    values, index = converted(paths, past, step)
     for j, name in enumerate(paths.series):
         if np.isnan(values[..., j]).all():
             raise ValueError(
@@ -83,6 +56,63 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
     captions.attach(result, replace(captions.carried(x).without_units(changed), scales=scales))
     single = isinstance(x, xr.DataArray) and "series" not in x.dims
     return result.squeeze("series") if single else result
+
+
+def _known_scales(x: Any, paths: Paths, past: Paths | None) -> dict[str, Scale]:
+    """Return the units that `x` or its history declare, of the series that are no growth rates."""
+    known = (past.scales if past else {}) | paths.scales
+    return {name: scale for name, scale in known.items() if name not in _rates(x, paths, past)}
+
+
+def _rates(x: Any, paths: Paths, past: Paths | None) -> set[str]:
+    """Return the series that are growth rates, by an earlier conversion or by their own rule."""
+    rules = (past.rules if past else {}) | paths.rules
+    found = {name for name, own in rules.items() if own.is_growth}
+    for step in measures.recorded(x)[0]:
+        found |= {name for name in step.units if step.grows(name)}
+        found |= {name for name, own in step.own.items() if own.is_growth}
+    return found
+
+
+def _conversion(
+    x: Any,
+    paths: Paths,
+    past: Paths | None,
+    known: dict[str, Scale],
+    units: Any,
+    how: Any,
+    settings: dict[str, Any],
+) -> Conversion:
+    """Check what is asked of each series, and fill in what is left out."""
+    (earlier, sizes), rates = measures.recorded(x), _rates(x, paths, past)
+    names = paths.series, [*sizes, *(past.series if past else [])]
+    rules = (past.rules if past else {}) | paths.rules
+    own = {s: rules[s] for s in paths.series if s in rules and not measures.describe(earlier, s)}
+    # These need no units: rates, and aggregated series at their own periods.
+    plain = [s for s in own if own[s].freq == settings["freq"] and "kind" not in settings]
+    usual = dict.fromkeys([*plain, *rates] * (units is None), Scale("rate", declared=False))
+    chosen = measures.by_name("how", how, _rule, "sum", *names)
+    step = Conversion(
+        measures.units_for(units, usual | known, *names),
+        dict.fromkeys(paths.series, "mean") | chosen,
+        **settings,
+    )
+    step = _with_own_rules(step, own, how, {} if isinstance(how, measures.Default) else chosen)
+    longer = step.kind is not None and (step.kind != "period" or step.freq is not None)
+    for name in paths.series:
+        by_rule = name not in own and any(
+            name in one.own and one.own[name].is_growth for one in earlier
+        )
+        if name in rates and (step.units[name] != "rate" or (by_rule and longer)):
+            raise ValueError(
+                f"Series {name!r} is a growth rate already. Start from the forecast or the data, "
+                f"with growth(freq=) for growth by quarter or year"
+                f"{', or leave it out of units' * (step.units[name] != 'rate')}."
+            )
+        in_logs = name in known and known[name].name in LOG_FACTORS
+        if in_logs and step.units[name] == "rate" and chosen.get(name) == "sum":
+            notices.warn(f"Series {name!r} is in logs, which are added up. Leave units out.")
+    return step
 
 
 def _rule(argument: str, word: Any) -> str:
@@ -161,7 +191,7 @@ def in_measures_of(x: Any, firsts: dict[str, float], history: Any, past: Paths) 
                 f"{size:.5g} that x had before. Pass the VAR, or data in its units."
             )
     for step in steps:
-        past = Paths(*_converted(Paths(values, past.index, series), None, step), series)
+        past = Paths(*converted(Paths(values, past.index, series), None, step), series)
         values = past.values
     return past
 
@@ -188,128 +218,3 @@ def _sizes(paths: Paths) -> dict[str, float]:
     rows = np.isnan(paths.values[0]).argmin(axis=0)
     first = np.median(paths.values[:, rows, np.arange(len(rows))], axis=0)
     return dict(zip(paths.series, first.tolist(), strict=True))
-
-
-def _converted(x: Paths, past: Paths | None, step: Conversion) -> tuple[Array, pd.Index]:
-    """Return the results for the whole periods that `x` touches, and those periods."""
-    dates = x.index if past is None else joining.joint_dates(x, past)
-    origin = len(dates) - len(x.index)
-    index, edges = dates, np.arange(len(dates) + 1)
-    if step.freq is not None:
-        index, edges = periods.whole_periods(dates, step.freq)
-    lag, power = int(step.kind is not None), 1
-    if step.kind in ("annualized", "yoy") and len(index):
-        year = periods.per_year(index, step.periods_per_year)
-        lag, power = (year, 1) if step.kind == "yoy" else (1, year)
-    known = {name: joining.published(x, past, name, own, dates) for name, own in step.own.items()}
-    start, reach = origin, 0
-    if step.freq is not None and len(index):
-        for name, values in known.items():
-            # The periods since the last one published are estimates too.
-            start = min([start, *np.flatnonzero(~np.isnan(values))[-1:] + 1])
-            if step.own[name].is_growth and x.labels is not None:
-                reach = int(np.diff(edges).max()) - 1
-    first = int((edges[1:] <= start).sum())
-    if past is not None and len(index) and (first < lag or edges[0] > origin):
-        raise ValueError(
-            f"history starts at {calendar.label(dates[0])}, too late for the first result. Pass "
-            f"more of it."
-        )
-    if past is None:  # a growth rate's rule reaches back into the period before
-        first = max(first, int((edges < reach).sum()))
-    if (first := max(first, lag)) >= len(index):
-        span = f"{calendar.label(x.index[0])} to {calendar.label(x.index[-1])}"
-        raise ValueError(
-            f"x, from {span}, is too short: a result needs whole periods, and growth an earlier "
-            f"one too. Forecast more steps{', or pass history' * (past is None)}."
-        )
-    edges = edges[first - lag :]
-    row = int(edges[0])
-    if step.freq is not None and any(own.is_growth for own in step.own.values()):
-        row = max(row - int(np.diff(edges).max()) + 1, 0)
-    values = x.values[:, row:] if past is None else joining.joined(x, past, dates, row, step.own)
-    result = np.empty((len(values), len(index) - first, len(x.series)))
-    for j, name in enumerate(x.series):
-        y, units, own = values[..., j], step.units[name], step.own.get(name)
-        # The data have one value a period, and draws have one at every date.
-        tabled = own is not None and x.labels is None and own.is_published(y[0])
-        if step.freq is not None and own:
-            y = _by_own_rule(y, known[name][row:], dates[row:], edges - row, step, name)
-        elif step.freq is not None:
-            y = _aggregated(y, edges - row, units, step.how[name], name)
-        elif own and not tabled:
-            y = _single_rows(y, own, units)
-        if step.grows(name):
-            y = measures.logs(y, units, name)
-            change = power * (y[:, lag:] - y[:, :-lag])
-            result[..., j] = 100 * (np.expm1(change) if step.compound else change)
-        elif own and step.is_log_change(name) and step.kind != "period":
-            stride = own.length if tabled and step.freq is None else 1
-            result[..., j] = _over_a_year(y, own, lag, power, stride)
-        else:
-            result[..., j] = y[:, lag:]
-        gaps = np.flatnonzero(np.isnan(values[0, : max(origin - row, 0), j]))
-        if past is not None and len(gaps) and np.isnan(result[..., j]).any():
-            raise joining.missing_value(x, past, name, dates[row + gaps[-1]])
-    return result, index[first:]
-
-
-def _single_rows(y: Array, own: Own, units: str) -> Array:
-    """Return the unobserved values of an aggregated series in its units.
-
-    Under "sum" those of a series in logs add up to the period's log, so each is only a part of one.
-    """
-    if own.rule != "sum" or units not in LOG_FACTORS:
-        return y
-    return own.length * y - LOG_FACTORS[units] * np.log(own.length)
-
-
-def _over_a_year(y: Array, own: Own, lag: int, power: int, stride: int) -> Array:
-    """Return log changes, one every `stride` dates, over the last `lag` dates or times `power`."""
-    changes = [y[:, lag - back : y.shape[1] - back] for back in range(0, lag, stride)]
-    if own.rule == "annualized_growth":
-        return np.mean(changes, axis=0)
-    return np.sum(changes, axis=0) * max(power // stride, 1)
-
-
-def _by_own_rule(
-    y: Array, known: Array, dates: pd.Index, edges: Array, step: Conversion, name: str
-) -> Array:
-    """Return an aggregated series by period, with the `known` values where they were published."""
-    own, units, how = step.own[name], step.units[name], step.how[name]
-    starts = periods.whole_periods(dates, str(own.freq))[1]
-    if np.isin(edges, starts).all():
-        # The periods are its own, or are made of them.
-        offset = int(edges[0] % own.length - 1) % own.length
-        y = np.where(np.isnan(known), own.rolling(y), known)[:, offset :: own.length]
-        edges = (edges - offset - 1) // own.length + 1
-        if (np.diff(edges) == 1).all():
-            return y[:, edges[:-1]]
-    elif own.rule != "last" and own.is_published(y[0]) and np.isnan(y).any():
-        raise ValueError(
-            f"Series {name!r} is not published for periods of {step.freq}. Convert "
-            f"imputed(draws) in place of the data, or in a plot leave out history."
-        )
-    else:
-        y = _single_rows(y, own, units)
-    if how == "last" and step.is_log_change(name):  # from the end of one period to that of the next
-        how = "sum" if own.rule == "growth" else "mean"
-    if how == own.rule and own.is_growth:
-        return Own(how, int(edges[1] - edges[0]), None).rolling(y)[:, edges[1:] - 1]
-    return _aggregated(y, edges, units, how, name)
-
-
-def _aggregated(y: Array, edges: Array, units: str, how: str, name: str) -> Array:
-    """Return one series (draws, dates) by period, in its own units."""
-    if how == "last":
-        return y[:, edges[1:] - 1]
-    counts = np.diff(edges) if how != "sum" else 1
-    if units not in LOG_FACTORS and how != "geometric":
-        return np.add.reduceat(y[:, : edges[-1]], edges[:-1], axis=1) / counts
-    logs = measures.logs(y, units, name)
-    parts = np.split(logs, edges, axis=1)[1:-1]
-    if how == "geometric":
-        logs = np.column_stack([part.mean(axis=1) for part in parts])
-    else:
-        logs = np.column_stack([logsumexp(part, axis=1) for part in parts]) - np.log(counts)
-    return logs * LOG_FACTORS[units] if units in LOG_FACTORS else np.exp(logs)

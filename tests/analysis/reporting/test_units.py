@@ -158,3 +158,10 @@ def test_every_kind_freq_and_how_under_every_rule(rule, units):
 def test_a_sum_of_logs_is_warned_of():
     with pytest.warns(UserWarning, match="Use 'mean', even for a flow"):
         known_months("sum", "log100")
+
+
+def test_quarters_of_a_growth_rule_are_not_taken_for_a_years_growth():
+    var, draws = known_months("growth", "percent")
+    for x in (var, bv.imputed(draws)):
+        with pytest.raises(ValueError, match=r"growth rate already\. Start from the forecast"):
+            bv.growth(bv.aggregate(x, "Q"), kind="yoy")
