@@ -16,6 +16,7 @@ from pmbvar.data.tables import any_table, differences, frames
 from pmbvar.exact.niw import NIWPosterior
 from pmbvar.files.cells.timeline import DateError
 from pmbvar.files.reader import read_data
+from pmbvar.files.remedies import Refusal
 from pmbvar.priors.conjugate.sims import Sims
 
 _EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")
@@ -112,9 +113,14 @@ class Options:
         if path.suffix.lower() in (".xls", ".xlsx"):
             options = {"sheet": self.xls_sheet or 0, "cell_range": self.xls_range}
         try:
-            frame = read_data(path, self.varobs, **options)
-        except DateError:  # Dynare goes by rows alone
-            frame = read_data(path, self.varobs, date_column=False, **options)
+            try:
+                frame = read_data(path, self.varobs, **options)
+            except DateError:  # Dynare goes by rows alone
+                frame = read_data(path, self.varobs, date_column=False, **options)
+        except Refusal as refusal:  # of the reader's arguments, Dynare has only the range
+            spans = [x for way in refusal.remedies if (x := way.arguments.get("cell_range"))]
+            advice = f" Or read just {spans[0]}, with xls_range." if spans and options else ""
+            raise type(refusal)(refusal.reason + advice) from None
         if isinstance(frame.index, pd.PeriodIndex) and frame.index.freqstr != "D":
             return frame
         return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))

@@ -7,23 +7,26 @@ import pandas as pd
 
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet, Unread
+from pmbvar.files.layout import descriptions
 from pmbvar.files.layout.multipliers import Multipliers
+from pmbvar.files.remedies import Remedy
 
 
 class Use(NamedTuple):
     """What cells were read as, or why they were set aside.
 
-    `asked` means that an argument left them out, which needs no warning. `doubtful` means that
-    even a single number among them deserves one.
+    `quiet` ones need no warning: an argument left them out, or they add nothing to what was read.
+    `doubtful` means that even a single number among them deserves one.
     """
 
     reason: str
-    asked: bool = False
+    quiet: bool = False
     doubtful: bool = False
 
 
 VALUES, DATES, NAMES = Use("values"), Use("dates"), Use("names")
-NOT_ASKED = Use("not asked for", asked=True)
+NOT_ASKED = Use("not asked for", quiet=True)
+ABOVE, UNDER_HEADER = Use("above the table"), Use("units or notes under the header")
 STRAY = Use("beside the table", doubtful=True)
 _UNCLAIMED = Use("no part of the table", doubtful=True)
 _MOST_PIECES = 4
@@ -44,6 +47,7 @@ class Ledger:
         self.unread: list[Unread] = list(sheet.unread)
         self.remarks: list[str] = []
         self.warnings: list[str] = []
+        self.other_readings: list[Remedy] = []
         self.multipliers = Multipliers()
 
     def enter(self, sheet: Sheet, rows: Any, columns: Any, use: Use) -> None:
@@ -65,8 +69,10 @@ class Ledger:
                 where = entries == k
                 line = f"{self._described(where)}: {use.reason}"
                 lines.append(f"{_counted(counts[k], 'cell')} in {line}")
-                if not use.asked and self._has_figures(where, single=use.doubtful):
-                    alarming.append(line)
+                if use in (ABOVE, UNDER_HEADER):
+                    where[descriptions.header_rows(sheet, where, entries == 1)] = False
+                if not use.quiet and self._has_figures(where, single=use.doubtful):
+                    alarming.append(f"{self._described(where)}: {use.reason}")
         lines += [f"{x.what}: {x.reason}" for x in self.unread]
         alarming += [f"{x.what}: {x.reason}" for x in self.unread if x.varies]
         total, (values, dates, names) = counts.sum(), counts[1:4]

@@ -15,11 +15,11 @@ from pmbvar.core import checks
 from pmbvar.core.runtime import notices
 from pmbvar.data.tables import differences
 from pmbvar.files import ledger, remedies
-from pmbvar.files.cells import missing_codes, timeline
+from pmbvar.files.cells import missing_codes, numbers, timeline
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet, Unread
 from pmbvar.files.formats import file_kinds
-from pmbvar.files.layout import doubtful_series, table_series
+from pmbvar.files.layout import descriptions, doubtful_series, table_series
 from pmbvar.files.layout.tables import Table, find_tables
 from pmbvar.files.ledger import Ledger, Use
 from pmbvar.files.remedies import Refusal, Remedy
@@ -41,6 +41,7 @@ def read_data(
     transposed: bool | None = None,
     series_column: str | Sequence[str] | None = None,
     missing: str | float | Sequence[str | float] = (),
+    zero: str | Sequence[str] = (),
     decimal: str | None = None,
     sep: str | None = None,
     encoding: str | None = None,
@@ -77,6 +78,8 @@ def read_data(
         In a long file, the columns that name each row's series.
     missing : str, float or a list, optional
         Marks for a missing value beside the usual ones, such as -999.
+    zero : str or list of str, optional
+        Marks that stand for zero, as "-" does in the tables of Destatis.
     decimal, sep, encoding : str, optional
         For text files.
     transform : bool
@@ -101,11 +104,16 @@ def read_data(
     if decimal is not None:
         checks.choice("decimal", decimal, ".,")
     wanted = [unicodedata.normalize("NFC", str(name)) for name in _listed(columns)]
-    marks = _listed(missing)
+    marks, zeros = _listed(missing), [label(mark) for mark in _listed(zero)]
+    if unfit := [x for x in zeros if x in marks or not x or numbers.is_number(x)]:
+        raise ValueError(
+            f"zero has {checks.listing(unfit)}, which is empty, a number, or also in missing. "
+            f"Give it only marks such as '-'."
+        )
 
     request = Request(
         wanted, sheet, cell_range, date_column, date_format, freq,
-        transposed, series_column, marks, decimal, sep, encoding,
+        transposed, series_column, marks, zeros, decimal, sep, encoding,
     )  # fmt: skip
     file = Path(path).expanduser()
 
@@ -118,7 +126,10 @@ def read_data(
         parts = load(own.sep, tuple(own.columns) if file.suffix.lower() in (".m", ".mat") else ())
         if "sheet" in changes:
             parts = [part for part in parts if part.name == own.sheet]
-        return _only_table(file.name, parts, own)
+        frame, account = _only_table(file.name, parts, own)
+        if changes.get("transposed") is False and not isinstance(frame.index, pd.PeriodIndex):
+            raise ValueError("Without its dates the table is misread, so this is no remedy.")
+        return frame, account
 
     try:
         frame, account = attempt({})
@@ -157,7 +168,9 @@ def _only_table(name: str, parts: list[Sheet], request: Request) -> tuple[pd.Dat
     # A sheet of notes may fail quietly, but not one with as many figures as those that were read.
     least = max((frame.count().sum() / 2 for frame, _ in read.values()), default=1)
     dated = [x for x, (frame, _) in read.items() if isinstance(frame.index, pd.PeriodIndex)]
-    failed = [x for x in errors if x.numeric.sum() >= least]
+    series = {name for x in dated or read for name in read[x][0]}
+    about = [x for x in parts if x.cells.size and read and descriptions.is_description(x, series)]
+    failed = [x for x in errors if x.numeric.sum() >= least and x not in about]
     if read:  # among sheets that lack the wanted series, one that has them is meant
         failed = [x for x in failed if isinstance(errors[x], Refusal) or not request.columns]
     holding = [x for x in parts if x in (dated or read) or x in failed]
@@ -173,7 +186,7 @@ def _only_table(name: str, parts: list[Sheet], request: Request) -> tuple[pd.Dat
     frame, account = read[holding[0]]
     for part in parts:
         if part is not holding[0] and part.cells.size:
-            varies = len(set(part.cells[part.numeric])) > 1
+            varies = len(set(part.cells[part.numeric])) > 1 and part not in about
             asked = request.columns and part in errors
             reason = "without the series asked for" if asked else "no dated table"
             account.unread.append(Unread(f"sheet {part.name!r}", reason, varies and not asked))
@@ -184,16 +197,20 @@ def _read_sheet(sheet: Sheet, request: Request) -> tuple[pd.DataFrame, Ledger]:
     account = Ledger(sheet)
     if request.cell_range:
         whole, sheet = sheet, sheet.within(request.cell_range)
-        outside = Use("outside the range asked for", asked=True)
+        outside = Use("outside the range asked for", quiet=True)
         account.enter(whole, np.flatnonzero(~np.isin(whole.rows, sheet.rows)), None, outside)
         account.enter(whole, None, np.flatnonzero(~np.isin(whole.columns, sheet.columns)), outside)
-    tables = find_tables(
-        sheet, request.date_column, request.date_format, request.transposed, account
-    )
-    if len(tables) == 1:
-        frame = table_series.read(tables[0], request, account)
-    else:
-        frame = _side_by_side(tables, request, account)
+    try:
+        tables = find_tables(
+            sheet, request.date_column, request.date_format, request.transposed, account
+        )
+        if len(tables) == 1:
+            frame = table_series.read(tables[0], request, account)
+        else:
+            frame = _side_by_side(tables, request, account)
+    except Refusal as refusal:
+        refusal.fallbacks = account.other_readings + refusal.fallbacks
+        raise
     if isinstance(frame.index, pd.PeriodIndex):
         if frame.index.freqstr != "D" or request.freq:
             frame = frame.reindex(pd.period_range(frame.index[0], frame.index[-1]))

@@ -21,12 +21,20 @@ class Remedy(NamedTuple):
         return f"{written} {self.effect}".strip()
 
 
-class Refusal(ValueError):
-    """The file cannot be read as asked. `remedies` have not been tried yet."""
+UNDATED = Remedy({"date_column": False}, "to number the rows")
 
-    def __init__(self, message: str, remedies: Iterable[Remedy] = ()) -> None:
+
+class Refusal(ValueError):
+    """The file cannot be read as asked. Its `remedies` have not been tried, unless `advised`.
+
+    The `fallbacks` are other ways to read the whole table, for when none of those works.
+    """
+
+    def __init__(
+        self, message: str, remedies: Iterable[Remedy] = (), fallbacks: Iterable[Remedy] = ()
+    ) -> None:
         super().__init__(message)
-        self.remedies = list(remedies)
+        self.reason, self.remedies, self.fallbacks = message, list(remedies), list(fallbacks)
 
 
 def advised(refusal: Refusal, attempt: Callable[[dict[str, Any]], object]) -> Refusal:
@@ -49,9 +57,12 @@ def advised(refusal: Refusal, attempt: Callable[[dict[str, Any]], object]) -> Re
             return None
         return steps
 
-    working = [
-        " and ".join(map(str, steps))
-        for remedy in refusal.remedies
-        if (steps := completed([remedy]))
-    ]
-    return type(refusal)(f"{refusal} Pass {', or '.join(working)}." if working else str(refusal))
+    working = [steps for x in refusal.remedies if (steps := completed([x]))]
+    # A value that needs no further help is better than another of the same argument that does.
+    alone = [steps[0].arguments.keys() for steps in working if len(steps) == 1]
+    working = [x for x in working if len(x) == 1 or x[0].arguments.keys() not in alone]
+    working = working or [steps for x in refusal.fallbacks if (steps := completed([x]))][:2]
+    advice = ", or ".join(" and ".join(map(str, steps)) for steps in working)
+    told = type(refusal)(f"{refusal} Pass {advice}." if working else str(refusal))
+    told.reason, told.remedies = refusal.reason, [steps[0] for steps in working if len(steps) == 1]
+    return told

@@ -17,6 +17,7 @@ class Request:
     transposed: bool | None
     series_column: Any
     missing: list[str | float]
+    zero: list[str]
     decimal: str | None
     sep: str | None
     encoding: str | None

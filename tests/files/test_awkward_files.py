@@ -267,6 +267,16 @@ def test_read_with_a_warning(read, case):
 
 
 REFUSED = {
+    "a remark with a digit": (PLAIN.replace("4.0", "for week 1 only"), "missing="),
+    "a mistyped date": (PLAIN.replace("2010Q3", "2010Q9"), "date_column=False"),
+    "a mistyped date, beside good ones": (
+        rows("key,date,gdp", "{p.year}{p.quarter},{day:%Y-%m-%d},{a}").replace("-07-", "-77-"),
+        "date_column='key'",
+    ),
+    "dates run together": (rows("date,gdp", "{day:%m%d%Y},{a}"), "Pass date_format='%m%d%Y'"),
+    "a repeated last row": (PLAIN + "2011Q2,1,2\n", "cell_range='A1:C7'"),
+    "one name throughout": (PLAIN.replace("cpi", "gdp"), "cell_range='A1:B7'"),
+    "a rare separator": (PLAIN.replace(",", "~"), "sep='~'"),
     "a mistyped last date": (PLAIN + "2011Q7,1,2\n", "'2011Q7' for a date.*cell_range='A1:C7'"),
     "a second table": (PLAIN + "\ndate,m1,m2\n2011Q3,1,2\n", "second table.*cell_range='A1:C7'"),
     "dates after their series": (
@@ -302,7 +312,8 @@ def test_every_suggested_argument_works(read, case):
     with pytest.raises(ValueError, match=case[1]) as refusal:
         read(case[0])
     for advice in str(refusal.value).split(" Pass ")[1].split(", or "):
-        pairs = re.findall(r"(\w+)=('[^']*'|\[.*?\])", advice)
+        pairs = re.findall(r"(\w+)=('[^']*'|\[.*?\]|False)", advice)
+        assert pairs
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             assert read(case[0], **{name: ast.literal_eval(x) for name, x in pairs}).count().sum()

@@ -50,6 +50,14 @@ METADATA = _words(
     r"|unit_index_base|scale|scalar.*|powercode|coordinate|dguid|vector|uom|freq(uency)?"
     r"|(base|ref|reference)[ _]?(per|period|year)|time_format|vintage)(:.*)?"
 )
+# The labels of rows above a table that say something of each series. Vendors write them as .MAG.
+ABOUT = _words(
+    r"\.\w+|(.*\W)?(obs(ervations)?|count|decimals?|dezimal\w*|digits|magnitude|base|basis\w*"
+    r"|start|end|first|last updated?|table|tabelle|series|release|version|code|id|group|factor"
+    r"|collection|number|no)(\W.*)?"
+)
+NOTES = _words(r".*(read ?me|notes|descri|meta|info|about|content|source|definit|legend|doc).*")
+HALF_YEAR = _words(r"(half|h|s) ?0?[12]|(1st|2nd|first|second) half")
 MULTIPLIER = _words(
     r"(units?[ _]?mult(iplier)?|multiplier|scale|scalar[ _](factor|id)|powercode( code)?)(:.*)?"
 )

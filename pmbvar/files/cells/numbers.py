@@ -16,6 +16,7 @@ MISSING = frozenset(
     | {"na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "nd", "null", "none"}
     | {"(na)", "....", ".....", "#n/a n/a"}
 )
+DASHES = frozenset({"-", "\u2013", "\u2014"})
 _SPACES = "[ '\u2019\u00a0\u2009\u202f]"
 _BATCH = 2**15  # strings whose bytes fit in the processor's cache
 _PLAIN = re.compile(r"[-+]?[0-9]+")

@@ -36,6 +36,10 @@ class TooLarge(ValueError):
     """The input is past a limit."""
 
 
+class NoSuchSheet(ValueError):
+    """The file lacks the sheet that was asked for."""
+
+
 def require_room(source: str, cells: int) -> None:
     if cells > MOST_CELLS:
         raise TooLarge(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pmbvar.data.dates import grammar
 from pmbvar.data.dates.grammar import CERTAIN, Date
-from pmbvar.files.remedies import Refusal, Remedy
+from pmbvar.files.remedies import UNDATED, Refusal, Remedy
 
 FREQUENCIES = {"Y": "annual", "Q": "quarterly", "M": "monthly", "W": "weekly", "D": "daily"}
 FORMATS = (
@@ -25,7 +25,7 @@ FORMATS = (
 )
 # Weekends and holidays leave gaps of up to this many days in daily data.
 _LONGEST_BREAK = 7
-_PATTERNS = ("%d%m%Y", "%m%d%Y", "%m%Y", "%Y%j")
+_PATTERNS = ("%d%m%Y", "%m%d%Y", "%m%Y", "%Y%j", "%y%m%d", "%y%m")
 
 
 class DateError(Refusal):
@@ -48,7 +48,8 @@ def read(
         if not found:
             raise DateError(
                 f"{place(i)}: {cells[i]!r} is not a date. Correct it.",
-                [Remedy({"date_format": x}) for x in _PATTERNS if _readings(cells[i], x)],
+                patterns_for([cells[i]]),
+                [UNDATED],
             )
     options, rows = _one_frequency(options, cells, freq)
     doubtful = [found for found in options if CERTAIN not in found]
@@ -59,7 +60,9 @@ def read(
             i for i, found in zip(rows, options, strict=True) if not {CERTAIN, usual} & set(found)
         )
         raise DateError(
-            f"{place(i)}: {cells[i]!r} is not written like the other dates. Correct it."
+            f"{place(i)}: {cells[i]!r} is not written like the other dates. Correct it.",
+            [],
+            [UNDATED],
         )
 
     days = {
@@ -78,7 +81,7 @@ def read(
         name = min(calendars, key=lambda name: _gaps(calendars[name]).mean())
         regular = {name: calendars[name]}
         if freq is None:
-            _refuse_gap(calendars[name])
+            _refuse_gap(calendars[name], patterns_for(cells))
     # Both epochs of serial days give some calendar, but only one lands on the periods' ends.
     if aligned := [
         name for name in regular if name in grammar.SERIALS[:2] and _aligned(days[name])
@@ -99,6 +102,13 @@ def read(
             [Remedy({"date_format": x}, f"for {p[0]} to {p[-1]}") for x, p in regular.items()],
         )
     return Timeline(first, rows)
+
+
+def patterns_for(cells: Sequence[object]) -> list[Remedy]:
+    """Return the patterns under which `cells` are dates."""
+    digits = [cell for cell in cells if isinstance(cell, str | float)]
+    fitting = [x for x in _PATTERNS if digits and all(_readings(cell, x) for cell in digits)]
+    return [Remedy({"date_format": x}) for x in fitting]
 
 
 def is_fiscal(cell: object) -> bool:
@@ -179,11 +189,11 @@ def _aligned(days: pd.DatetimeIndex) -> bool:
     return bool(days.is_month_start.all() or days.is_month_end.all())
 
 
-def _refuse_gap(periods: pd.PeriodIndex) -> None:
+def _refuse_gap(periods: pd.PeriodIndex, patterns: list[Remedy]) -> None:
     ordered = periods.unique().sort_values()
     i, unit = int(np.flatnonzero(_gaps(periods))[0]), periods.freqstr[0]
     raise DateError(
         f"The dates look {FREQUENCIES[unit]}, but jump from {ordered[i]} to {ordered[i + 1]}. If "
         f"the file mixes frequencies or has a wrong date, correct it.",
-        [Remedy({"freq": unit}, "if rows are simply absent, to read them as missing")],
+        [*patterns, Remedy({"freq": unit}, "if rows are simply absent, to read them as missing")],
     )

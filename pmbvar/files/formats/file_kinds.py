@@ -13,7 +13,7 @@ import pandas as pd
 
 from pmbvar.core import checks
 from pmbvar.core.runtime import notices
-from pmbvar.files.cells.sheets import Sheet, TooLarge, Unread, require_room
+from pmbvar.files.cells.sheets import NoSuchSheet, Sheet, TooLarge, Unread, require_room
 from pmbvar.files.formats import matlab_variables, text, workbooks
 from pmbvar.files.formats.matlab_script import read_script
 
@@ -62,7 +62,7 @@ def load(
             book = opener(path)
         return _chosen(path, book, sheet)
     if sheet is not None:
-        raise ValueError(
+        raise NoSuchSheet(
             f"{path.name} is not a workbook, so it has no sheets. Leave the sheet out."
         )
     if head[:4] == b"PAR1" or suffix in (".parquet", ".dta"):
@@ -122,7 +122,10 @@ def _chosen(path: Path, book: workbooks.Book, sheet: str | int | None) -> list[S
     if isinstance(sheet, int) and 0 <= sheet < len(names):
         names = [names[sheet]]
     elif sheet is not None:
-        names = [names[checks.positions("sheet", sheet, names)[0]]]
+        try:
+            names = [names[checks.positions("sheet", sheet, names)[0]]]
+        except ValueError as error:
+            raise NoSuchSheet(f"{path.name}: {error}") from None
     if not names:
         raise ValueError(f"{path.name} has no sheets of cells. Check the file.")
     others = tuple(Unread(f"sheet {x!r}", "not asked for", False) for x in book if x not in names)

@@ -7,12 +7,12 @@ import numpy as np
 
 from pmbvar.data.dates import grammar
 from pmbvar.files import ledger
-from pmbvar.files.cells import headings, sheets
+from pmbvar.files.cells import headings, sheets, timeline
 from pmbvar.files.cells.headings import label
 from pmbvar.files.cells.sheets import Sheet
 from pmbvar.files.cells.timeline import DateError
 from pmbvar.files.ledger import Ledger, Use
-from pmbvar.files.remedies import Refusal, Remedy
+from pmbvar.files.remedies import UNDATED, Refusal, Remedy
 
 _SPAN_OF_YEARS = re.compile(r"\d{4}(\w\d+)? ?[-\u2013] ?\d{2,4}(\w\d+)?")
 
@@ -52,7 +52,7 @@ def dated_rows(
     if not body:
         raise DateError(
             f"{sheet.source} has no dates in {sheet.column_name(chosen[0])}.",
-            [Remedy({"date_column": False}, "to number the rows")],
+            [*timeline.patterns_for([x for x in cells[rows.start :] if x][-1:]), UNDATED],
         )
     spacing = np.median(np.diff(sheet.rows[body])) if len(body) > 1 else 1
     gaps = np.flatnonzero(np.diff(sheet.rows[body[-1] :]) > spacing)
@@ -84,6 +84,7 @@ def dated_rows(
                 f"{sheet.place(i, chosen[0])}: there are figures here, but {shown} "
                 f"for a date. Correct the date or remove the figures.",
                 _ranges(sheet, header, body, "to leave them out") if i > body[-1] else [],
+                [UNDATED] if i > body[0] or re.search(r"\d{4}", text) else [],
             )
     return body, notes
 

@@ -72,7 +72,13 @@ class _Columns:
         sheet, names = self.sheet, self.names
         hinted = [j for j in self.left if len(names[j]) < 10 and names[j].isalpha()]
         parts = [j for j in hinted if date_columns.repeats_part(names[j], self._cells(j), index)]
-        self._drop(parts, ledger.DATES)
+        # A named series may rise by one a year.
+        again = [
+            j
+            for j in self.table.restating
+            if not (names[j] and all(map(headings.is_year, self._cells(j))))
+        ]
+        self._drop(parts + again, ledger.DATES)
         for j in self._called(headings.YEAR) if not self.request.date_column else []:
             if names[j] not in self.request.columns and all(map(headings.is_year, self._cells(j))):
                 dating = names[self.table.date_columns[0]]
@@ -105,7 +111,8 @@ class _Columns:
             self.served and _is_description(self.names[j], self.kinds[:, j])
         ):
             return False
-        return not all(numbers.is_missing(x, self.request.missing) for x in self._cells(j))
+        marks = [*self.request.missing, *self.request.zero]
+        return not all(numbers.is_missing(x, marks) for x in self._cells(j))
 
     def drop_labels(self) -> None:
         """Drop time stamps, words that describe the series, and empty columns among those."""

@@ -169,6 +169,37 @@ def others(sheet: Sheet, names: list[str], chosen: list[int], first: int) -> lis
     return found
 
 
+def possible(sheet: Sheet, first: int) -> list[int]:
+    """Return a few columns that could date the rows, for advice."""
+    return [
+        j
+        for j in range(min(len(sheet.columns), 8))
+        if 2 * sheet.dated[first:, j].sum() > sheet.filled[first:, j].sum()
+        or is_calendar(sheet.cells[first:, j][sheet.numeric[first:, j]][-6:].tolist())
+    ]
+
+
+def restating(
+    sheet: Sheet, own: list[object], columns: list[int], first: int, date_format: str | None
+) -> list[int]:
+    """Return the columns whose numbers, such as 200101, are the table's `own` dates once more."""
+    rows = [i for i in range(first, len(own)) if grammar.readings(own[i])]
+    if len(rows) < 3:
+        return []
+    years = {date.year % 100 for date in grammar.readings(own[rows[0]]).values()}
+    found = []
+    for j in np.array(columns, int)[sheet.numeric[rows][:, columns].all(axis=0)].tolist():
+        for name, date in grammar.readings(sheet.cells[rows[0], j]).items():
+            # Stata's small numbers are also those of a trend.
+            if date.year % 100 in years and not name.startswith("stata"):
+                other = sheet.cells[rows, j].tolist()
+                dated = len(set(other)) > 1 and all(name in grammar.readings(x) for x in other)
+                if dated and _same_periods([own[i] for i in rows], other, date_format, name):
+                    found.append(j)
+                    break
+    return found
+
+
 def _steps_like_days(values: Array) -> bool:
     """Tell whether numbers start like serial days that are months, quarters or years apart."""
     steps = abs(np.diff(values[~np.isnan(values)][:8]))
@@ -189,9 +220,15 @@ def agree(own: Sequence[object], other: Sequence[object], date_format: str | Non
         return False
     if all(set(grammar.readings(a).values()) & set(grammar.readings(b).values()) for a, b in pairs):
         return True
+    return _same_periods([a for a, _ in pairs], [b for _, b in pairs], date_format, None)
+
+
+def _same_periods(
+    own: list[object], other: list[object], own_format: str | None, other_format: str | None
+) -> bool:
     try:
-        ours = timeline.read([a for a, _ in pairs], str, None, date_format).periods
-        theirs = timeline.read([b for _, b in pairs], str, None, None).periods
+        ours = timeline.read(own, str, None, own_format).periods
+        theirs = timeline.read(other, str, None, other_format).periods
     except timeline.DateError:
         return False
     return theirs.asfreq(ours.freq).equals(ours) or ours.asfreq(theirs.freq).equals(theirs)

@@ -9,12 +9,13 @@ import pandas as pd
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.files.cells import headings
+from pmbvar.files.layout import date_columns
 
 # Printed totals and averages are rounded, so they match only to this share of their size.
 _ROUNDING = 0.01
 
 
-def _sums_up(own: Array, others: Array) -> bool:
+def sums_up(own: Array, others: Array) -> bool:
     """Tell whether a series is the sum or the mean of the others, wherever all have figures."""
     total = others.sum(axis=1)
     known = np.isfinite(own + total)
@@ -34,7 +35,7 @@ def _summaries(frame: pd.DataFrame) -> list[str]:
     return [
         name
         for name in hinted
-        if headings.STATISTIC.fullmatch(name) or _sums_up(frame[name].to_numpy(), others)
+        if headings.STATISTIC.fullmatch(name) or sums_up(frame[name].to_numpy(), others)
     ]
 
 
@@ -43,7 +44,7 @@ def without_names(frame: pd.DataFrame, unnamed: list[str], source: str) -> list[
     if len(unnamed) in (0, frame.shape[1]):
         return []
     others = frame.drop(columns=unnamed).to_numpy()
-    sums = any(_sums_up(frame[name].to_numpy(), others) for name in unnamed)
+    sums = any(sums_up(frame[name].to_numpy(), others) for name in unnamed)
     return [
         f"{source}: {checks.listing(unnamed, 6)} has no label"
         f"{' and looks like the sum or the average of the others' * sums}, but was read as a "
@@ -74,6 +75,12 @@ def _counts_years(values: Array) -> bool:
     return set(np.diff(years)) in ({1}, {-1})
 
 
+def _counts_periods(values: Array) -> bool:
+    """Tell whether a series runs like 200111, 200112, 200201."""
+    known = values[~np.isnan(values)]
+    return len(known) > 3 and known.min() > 180_000 and date_columns.is_calendar(known.tolist())
+
+
 def warnings(frame: pd.DataFrame, source: str) -> list[str]:
     """Say which series look like summaries or years, and how to leave them out."""
     found = []
@@ -82,9 +89,11 @@ def warnings(frame: pd.DataFrame, source: str) -> list[str]:
             f"{source}: {checks.listing(summaries, 6)} may only summarize the other series, but "
             f"was read as one of them. Name the series that you want in columns=."
         )
-    if years := [x for x, own in zip(frame, frame.to_numpy().T, strict=True) if _counts_years(own)]:
-        found.append(
-            f"{source}: {checks.listing(years, 6)} looks like years, but was read as a series. If "
-            f"it dates the series that follow it, they now have the wrong dates: rename it 'date'."
-        )
+    for kind, counts in (("years", _counts_years), ("dates", _counts_periods)):
+        if names := [x for x, own in zip(frame, frame.to_numpy().T, strict=True) if counts(own)]:
+            found.append(
+                f"{source}: {checks.listing(names, 6)} looks like {kind}, but was read as a "
+                f"series. If it dates the series that follow it, they now have the wrong dates: "
+                f"rename it 'date'."
+            )
     return found

@@ -58,7 +58,11 @@ def find_keys(
                 return [j for j in keys if count([*needed, j]) == count(needed)]
     i = int(repeats(keys).argmax())
     few = [
-        j for j in figures if 1 < 2 * count([j]) <= len(body) and not repeats([*varying, j]).any()
+        j
+        for j in figures
+        if 1 < 2 * count([j]) <= len(body)
+        and not repeats([*varying, j]).any()
+        and not (table.sheet.point[body, j] % 1 > 0).any()
     ]
     remedies = [
         Remedy(
@@ -66,9 +70,11 @@ def find_keys(
         )
         for j in few[:2]
     ]
-    if i > 1 and table.sheet.rows[body[i]] - table.sheet.rows[body[i - 1]] > 1:
+    detached = table.sheet.rows[body[i]] - table.sheet.rows[body[i - 1]] > 1
+    if i > 1 and (detached or (not keys and repeats(keys)[i:].all())):
         span = table.sheet.span([0, body[i - 1]], range(len(table.names)))
-        remedies.append(Remedy({"cell_range": span}, "to read the first table"))
+        effect = "to read the first table" if detached else "to stop before it"
+        remedies.append(Remedy({"cell_range": span}, effect))
     raise Refusal(
         f"{table.sheet.place(body[i], (table.date_columns or [0])[0])}: {index[i]} occurs more "
         f"than once. Remove the repeat.",

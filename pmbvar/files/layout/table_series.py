@@ -1,5 +1,6 @@
 """From a located table to its series, with an entry in the ledger for each of its cells."""
 
+from collections.abc import Collection
 from itertools import takewhile
 from typing import Any
 
@@ -18,14 +19,21 @@ from pmbvar.files.ledger import Ledger, Use
 from pmbvar.files.remedies import Refusal, Remedy
 from pmbvar.files.request import Request
 
+_MOST_MARKS = 12
+
 
 def read(table: Table, request: Request, account: Ledger) -> pd.DataFrame:
     """Return the table's series, oldest row first. Absent dates are not filled in."""
     sheet, names, wanted = table.sheet, table.names, request.columns
     index, body, grid = _dates(table, request, account)
     keys, columns = sort_columns(table, body, index, request, account)
-    labels, columns = _series_columns(table, columns, bool(keys), grid, wanted, account)
+    if grid:
+        columns = _grid_columns(table, body, columns, grid[1], account)
+    elif sheet.turned and not (wanted or keys):
+        columns = _with_figures(table, body, columns, request.zero, account)
+    labels, columns = _series_columns(table, columns, bool(keys or grid), wanted, account)
     values = _values(table, body, columns, request, labels)
+    account.warnings += _dashes(table, body, {j: labels[j] for j in columns}, request)
     frame = pd.DataFrame(values, index, [labels[j] for j in columns], copy=False)
     owners = long_tables.row_names(sheet.cells[np.ix_(body, keys)]) if keys else np.array([])
     if not grid:
@@ -62,16 +70,43 @@ def read(table: Table, request: Request, account: Ledger) -> pd.DataFrame:
     return frame
 
 
+def _grid_columns(
+    table: Table, body: list[int], columns: list[int], periods: Collection[int], account: Ledger
+) -> list[int]:
+    """Return the columns of a grid that are `periods`. The others are totals or averages."""
+    kept, sheet = [j for j in columns if j in periods], table.sheet
+    figures = np.where(np.isnan(sheet.point), sheet.comma, sheet.point)[body]
+    for j in set(columns) - set(kept):
+        quiet = year_grids.adds_nothing(table.names[j], figures[:, j], figures[:, kept])
+        table.set_aside([j], Use("totals or averages", quiet), account)
+    return kept
+
+
+def _with_figures(
+    table: Table, body: list[int], columns: list[int], zero: list[str], account: Ledger
+) -> list[int]:
+    """Leave out the rows of a turned table that hold only marks, as its section headings may."""
+    kinds, cells = table.sheet.kinds[body], table.sheet.cells[body]
+    empty = [
+        j
+        for j in columns
+        if np.isin(kinds[:, j], (sheets.EMPTY, sheets.MARK)).all()
+        and not any(cell in zero for cell in cells[:, j])
+    ]
+    table.set_aside(empty, Use("headings or series with no figures"), account)
+    return [j for j in columns if j not in empty]
+
+
 def _series_columns(
-    table: Table, columns: list[int], long: bool, grid: Any, wanted: list[str], account: Ledger
+    table: Table, columns: list[int], long: bool, wanted: list[str], account: Ledger
 ) -> tuple[dict[int, str], list[int]]:
-    """Return each column's label, and the columns to read: those asked for, and no summaries."""
+    """Return each column's label, and the columns to read: those asked for, and no summaries.
+
+    In a `long` table or a grid, a column is not a series.
+    """
     sheet, names = table.sheet, table.names
     labels = {j: names[j] or sheet.column_name(j) for j in columns}
-    if grid:
-        columns = [j for j in columns if j in grid[1]]
-        table.set_aside([j for j in labels if j not in columns], Use("totals or averages"), account)
-    elif sheet.turned and not wanted and not long:
+    if sheet.turned and not wanted and not long:
         footer = list(takewhile(lambda j: headings.STATISTIC.fullmatch(names[j]), columns[::-1]))
         if footer and len(columns) - len(footer) > 1:
             reason = f"totals or averages ({checks.listing(names[j] for j in sorted(footer))})"
@@ -84,10 +119,13 @@ def _series_columns(
     twice = set(checks.repeated(labels.values()))
     if clashes := [labels[j] for j in columns if labels[j] in twice]:
         rest = [labels[j] for j in columns if labels[j] not in twice]
+        again = [j for j in labels if labels[j] == clashes[0]][1]
+        before = sheet.span([0, table.body[-1]], range(max(again, 1)))
         raise Refusal(
             f"{sheet.source} has several columns named {checks.listing(dict.fromkeys(clashes))}. "
             f"Rename them.",
             [Remedy({"columns": rest[:8]}, "to read others")] if rest else [],
+            [Remedy({"cell_range": before}, "to stop before the second")],
         )
     if not columns:
         raise Refusal(f"{sheet.source} has no series beside its dates. Check the file.")
@@ -147,7 +185,7 @@ def _dates(table: Table, request: Request, account: Ledger) -> tuple[pd.Index, l
     body = [table.body[i] for i in kept]
     if len(body) < len(table.body):
         account.enter(
-            sheet, np.setdiff1d(table.body, body), None, Use("another frequency", asked=True)
+            sheet, np.setdiff1d(table.body, body), None, Use("another frequency", quiet=True)
         )
     if unit == "Y" and timeline.is_fiscal(table.dates[kept[0]]):
         account.remarks.append(
@@ -175,6 +213,31 @@ def _chosen(table: Table, labels: dict[int, str], wanted: list[str]) -> dict[int
     return chosen
 
 
+def _dashes(table: Table, body: list[int], labels: dict[int, str], request: Request) -> list[str]:
+    """Warn of a dash beside other marks for a missing value, since it then means something else."""
+    sheet, found = table.sheet, {}
+    for j in np.flatnonzero((sheet.kinds[body] > sheets.NUMBER).any(axis=0)).tolist():
+        if j in labels or (j in table.columns and sheet.numeric[body, j].any()):
+            cells = set(sheet.cells[body, j][~sheet.numeric[body, j]]) - {None, *request.zero}
+            found[j] = {x for x in cells if numbers.is_missing(x, request.missing)}
+    open_to_doubt = numbers.DASHES.difference(request.missing)
+    dashes = {j: own for j in labels if (own := found.get(j, set()) & open_to_doubt)}
+    others = set().union(*found.values()) - numbers.DASHES
+    if not (dashes and others):
+        return []
+    marks = sorted(set().union(*dashes.values()))
+    as_zero, as_missing = (
+        Remedy({name: x if len(x := [*given, *marks]) > 1 else x[0]})
+        for name, given in (("zero", request.zero), ("missing", request.missing))
+    )
+    return [
+        f"{sheet.source}: {checks.listing(marks)} in {checks.listing(map(labels.get, dashes), 6)} "
+        f"was read as missing, but the table also has {checks.listing(sorted(others))} for that, "
+        f"and some offices write a dash for zero. Pass {as_zero} if it is zero, or {as_missing} "
+        f"if it is missing."
+    ]
+
+
 def _values(
     table: Table, body: list[int], columns: list[int], request: Request, labels: dict[int, str]
 ) -> Array:
@@ -193,6 +256,9 @@ def _values(
         code = numbers.parse(mark, decimal) if isinstance(mark, str) else mark
         code = numbers.parse(mark, ".") if code is None else code
         values[values == code] = np.nan
+    for i, j in np.argwhere((kinds > sheets.NUMBER) & bool(request.zero)).tolist():
+        if label(cell(i, j)) in request.zero:
+            values[i, j], unread[i, j] = 0, False
     bad = [(i, j) for j, i in np.argwhere(unread.T).tolist() if label(cell(i, j)) not in marks]
     if not bad:
         return values
@@ -201,7 +267,9 @@ def _values(
     rest = [labels[k] for at, k in enumerate(columns) if at not in spoilt]
     remedies = []
     if (kinds[:, j] == sheets.NUMBER).any():
-        if len(words) <= 4 and not any(map(str.isdigit, "".join(words))):
+        if request.decimal and numbers.is_number(cell(i, j)):
+            remedies.append(Remedy({"decimal": ".,".replace(decimal, "")}))
+        elif len(words) <= _MOST_MARKS and not any(map(numbers.is_number, words)):
             remedies.append(Remedy({"missing": [*marks, *words]}, "if that marks a missing value"))
     elif table.dates is None:
         remedies.append(Remedy({"transposed": True}, "if each row is a series"))

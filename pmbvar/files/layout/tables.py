@@ -1,5 +1,6 @@
 """Finding the tables in a sheet: their dates, their bodies, and what merely lies around them."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,7 +24,8 @@ class Table:
     """The `body` rows of a sheet, with a name for each column and a date cell for each row.
 
     `columns` may hold series or describe them. `notes` are the rows between the header and the
-    body, by their labels, and `above` are all the rows before the body.
+    body, by their labels, and `above` are all the rows before the body. The columns `restating`
+    give the dates again, as numbers.
     """
 
     sheet: Sheet
@@ -34,6 +36,7 @@ class Table:
     dates: list[object] | None
     notes: dict[str, int]
     above: range
+    restating: list[int]
 
     def set_aside(self, columns: list[int], use: Use, account: Ledger) -> None:
         """Account for whole columns that are not read as series."""
@@ -59,29 +62,41 @@ def find_tables(
     rows = range(max(naming, default=-1) + 1, len(sheet.cells))
     strays = _stray_columns(sheet, names, first, chosen) if naming else []
     columns = [j for j in range(len(names)) if j not in chosen and j not in strays]
+    account.other_readings += [
+        Remedy({"date_column": names[j]}, "to go by that column")
+        for j in date_columns.possible(sheet, first)
+        if naming and names[j] and j not in chosen
+    ]
+    restating = []
     if chosen:
         cells = date_columns.joined(sheet, chosen, names, rows)
+        restating = date_columns.restating(sheet, cells, columns, first, date_format)
+        if not naming:  # a made-up name is for a series
+            made_up = iter(filter(None, names))
+            names = [next(made_up) if x and j not in restating else "" for j, x in enumerate(names)]
+        if 0 in restating:  # the rows under the header have their labels there
+            cells[:first] = [x or sheet.cells[i, 0] for i, x in enumerate(cells[:first])]
         further = [j for j in date_columns.others(sheet, names, chosen, first) if j in columns]
         repeating = [
             j
             for j in further
             if date_columns.agree(cells[first:], sheet.cells[first:, j].tolist(), date_format)
         ]
+        repeating += [j for j in further if j in restating and j not in repeating]
         differing = [j for j in further if j not in repeating]
         if starts := _block_starts(sheet, names, first, chosen, further, differing, date_column):
             return _side_by_side(sheet, starts, date_format, account)
         # Dates of publication stay among the columns, since they may tell vintages apart.
         columns = [j for j in columns if j not in repeating]
-        body, notes = dated_rows(
-            sheet, cells, rows, header, chosen, columns, bool(date_column), account
-        )
+        told = bool(date_column) or "%" in (date_format or "")
+        body, notes = dated_rows(sheet, cells, rows, header, chosen, columns, told, account)
         chosen, stamps = chosen + repeating, [cells[i] for i in body]
     else:
         body = undated_rows(sheet, range(max(first, rows.start), rows.stop), columns, account)
         notes, stamps = {}, None
         if date_column is False:
             columns = _without_dates(sheet, names, body, columns, account)
-    table = Table(sheet, names, body, columns, chosen, stamps, notes, range(body[0]))
+    table = Table(sheet, names, body, columns, chosen, stamps, notes, range(body[0]), restating)
     return [_without_surroundings(table, naming, strays, account)]
 
 
@@ -90,9 +105,11 @@ def _upright(sheet: Sheet, date_column: Any, transposed: bool | None, account: L
     if not sheet.cells.size:
         raise Refusal(f"{sheet.source} is empty.")
     if transposed or (transposed is None and date_column is None and turning.runs_across(sheet)):
+        account.other_readings.append(Remedy({"transposed": False}, "if the dates run down"))
         sheet = turning.turned(sheet, account)
     if not sheet.numeric.any():
-        separators = [x for x in ",;\t|" if sheet.sep and x != sheet.sep]
+        marks = re.findall(r"[^\w.\-]", str(sheet.cells[len(sheet.cells) // 2, 0]))
+        separators = [x for x in dict.fromkeys([*",;\t|", *marks]) if sheet.sep and x != sheet.sep]
         raise Refusal(
             f"{sheet.source} holds no numbers. Check the file.",
             (Remedy({"sep": x}) for x in separators),
@@ -136,7 +153,7 @@ def _without_dates(
 ) -> list[int]:
     """Return `columns` but for those of dates, which the user has asked to ignore."""
     dated = [j for j in columns if sheet.dated[body, j].any() or headings.DATE.fullmatch(names[j])]
-    account.enter(sheet, None, dated, Use("dates that were to be ignored", asked=True))
+    account.enter(sheet, None, dated, Use("dates that were to be ignored", quiet=True))
     return [j for j in columns if j not in dated]
 
 
@@ -149,12 +166,12 @@ def _without_surroundings(
     account.enter(sheet, body, counters, ledger.NAMES)
     account.enter(sheet, None, strays, ledger.STRAY)
     account.enter(sheet, naming, table.date_columns + counters, ledger.NAMES)
-    account.enter(sheet, range(min(naming, default=body[0])), None, Use("above the table"))
+    account.enter(sheet, range(min(naming, default=body[0])), None, ledger.ABOVE)
     for text, i in table.notes.items():
         if headings.CODES.fullmatch(text) or headings.FACTORS.fullmatch(text):
             account.enter(sheet, [i], None, ledger.NAMES)
     under = range(max(naming, default=-1) + 1, body[0])
-    account.enter(sheet, under, None, Use("units or notes under the header"))
+    account.enter(sheet, under, None, ledger.UNDER_HEADER)
     rest = np.setdiff1d(np.arange(body[0], len(sheet.cells)), body)
     figures = sheet.numeric[rest][:, columns].any(axis=1)
     summaries = [i for i in rest[figures] if headings.SUMMARY.fullmatch(label(sheet.cells[i, 0]))]

@@ -116,7 +116,7 @@ def turned(sheet: Sheet, account: Ledger) -> Sheet:
     account.enter(sheet, [*tops, *rows], range(start), ledger.NAMES)
     beside = np.flatnonzero(~dated)
     account.enter(sheet, range(min(tops)), beside[beside > start], ledger.STRAY)
-    account.enter(sheet, range(min(tops)), None, Use("above the table"))
+    account.enter(sheet, range(min(tops)), None, ledger.ABOVE)
     notes = np.setdiff1d(below[~sheet.numeric[below, start:].any(axis=1)], rows)
     numbered = [i for i in notes if label(sheet.cells[i, 0]).isdigit()]
     account.enter(sheet, numbered, [0], ledger.NAMES)

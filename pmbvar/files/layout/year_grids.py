@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pmbvar.core.checks import Array
 from pmbvar.data.dates import grammar
 from pmbvar.files.cells import headings
+from pmbvar.files.layout import doubtful_series
 from pmbvar.files.remedies import Refusal, Remedy
 
 
@@ -20,6 +22,7 @@ def find(
     whole = set(numbers) == set(range(1, 5 if units == {"Q"} else 13))
     if len(units) != 1 or not (named or whole) or any(x.upper() in ("Q5", "V", "13") for x in rest):
         return None
+    rest = [x for x in rest if not headings.HALF_YEAR.fullmatch(x)]
     unknown = [x for x in rest if not (headings.SUMMARY.fullmatch(x) or headings.YEAR.match(x))]
     if unknown or fiscal or (np.diff(numbers) <= 0).any():
         why = f"{unknown[0]!r} is neither" if unknown else "they are not in the calendar's order"
@@ -30,6 +33,14 @@ def find(
             [Remedy({"freq": "Y"}, "to read each column as an annual series")],
         )
     return "Q" if units == {"Q"} else "M", {j: number for j, (_, number) in parts.items()}
+
+
+def adds_nothing(name: str, own: Array, cells: Array) -> bool:
+    """Tell whether a column beside a grid only sums up the `cells` of each year's row."""
+    cells, own = cells[~np.isnan(own)], own[~np.isnan(own)]
+    if headings.HALF_YEAR.fullmatch(name):  # some series have nothing but half-years
+        return bool((~np.isnan(cells)).any(axis=1).all())
+    return not len(own) or (not np.isnan(cells).any() and doubtful_series.sums_up(own, cells))
 
 
 def unrolled(frame: pd.DataFrame, unit: str, numbers: list[int]) -> pd.DataFrame:
