@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from pmbvar import __version__
+from pmbvar.cli.output import tell
 
 PRIORS = {
     "minnesota": "Minnesota",
@@ -25,19 +26,25 @@ DEFAULT_PRIOR = DefaultName("minnesota")
 
 # Arguments of read_data, each with the flag of the same name.
 READER: dict[str, dict[str, Any]] = {
-    "sheet": {"metavar": "NAME", "help": "a workbook's sheet"},
+    "sheet": {"metavar": "NAME", "help": "a workbook's sheet; or write FILE:NAME"},
     "cell_range": {"metavar": "B2:D200", "help": "read only these cells"},
     "date_column": {"metavar": "NAME", "nargs": "+", "help": "the dates, or year and period"},
     "date_format": {"metavar": "FORMAT", "help": "dmy, mdy, months, quarters, excel, ..."},
     "freq": {"metavar": "Y|Q|M|W|D", "help": "one frequency of a file that has several"},
     "start": {"metavar": "DATE", "help": "the first date of a file without dates"},
-    "transposed": {"action": "store_const", "const": True, "help": "dates run across the top"},
+    "transposed": {"nargs": 0, "const": True, "help": "dates run across the top"},
     "series_column": {"metavar": "NAME", "nargs": "+", "help": "names the series of a long file"},
     "missing": {"metavar": "MARK", "nargs": "+", "help": "further marks for a missing value"},
+    "zero": {"metavar": "MARK", "nargs": "+", "help": "marks that stand for zero, such as -"},
     "decimal": {"metavar": "MARK", "help": "the decimal mark"},
     "sep": {"metavar": "MARK", "help": "the separator"},
     "encoding": {"metavar": "NAME", "help": "such as cp1252"},
-    "transform": {"action": "store_const", "const": True, "help": "apply FRED-QD or -MD codes"},
+    "transform": {"nargs": 0, "const": True, "help": "apply FRED-QD or -MD codes"},
+}
+# The flags that set one of those to False.
+NEGATIONS = {
+    "date_column": ("--ignore-dates", "number the rows, or date them from --start"),
+    "transposed": ("--not-transposed", "dates run down a column"),
 }
 
 _EXAMPLES = {
@@ -48,6 +55,8 @@ _EXAMPLES = {
         "fit macro.csv --prior dummy --set tightness=0.1 sum_of_coefficients=1 own_lag.rate=0.9",
         "fit macro.csv --log100 gdp prices --volatility",
         "fit monthly.csv quarterly.csv --log100 ip gdp --aggregated gdp=mean",
+        "fit book.xlsx:monthly book.xlsx:quarterly --aggregated gdp=mean",
+        "fit a.csv b.csv --for a.csv --names ip --for b.csv --names emp --missing x",
         "fit fiscal.csv --restrict L1.debt=0.99 const=0 --equation debt --sampler nuts",
     ],
     "validate": ["validate", "validate macro.csv --prior minnesota weak --lags 2"],
@@ -60,7 +69,31 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if message.startswith("argument --volatility: invalid"):
             message += ". If that is the data file, put it before the options"
-        self.exit(2, f"pmbvar: error: {message}. See `{self.prog} --help`.\n")
+        tell("error", f"{message}. See `{self.prog} --help`.")
+        self.exit(2)
+
+
+class _For(argparse.Action):
+    """Start the options of one file. They are kept as pairs of that file and a dict."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        namespace.by_file = [*namespace.by_file, (values, {})]
+
+
+class _Reading(argparse.Action):
+    """Keep an option for the file of the last --for, or before any --for, for all files."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        options = namespace.by_file[-1][1] if namespace.by_file else vars(namespace)
+        earlier = options.get(self.dest)
+        if self.dest == "sheet" and earlier not in (None, values):
+            tell(
+                "warning",
+                f"Only the last --sheet is read. For both, write FILE:{earlier} FILE:{values}.",
+            )
+        if self.dest in ("missing", "zero", "names"):
+            values = [*(earlier or []), *values]
+        options[self.dest] = self.const if self.nargs == 0 else values
 
 
 def parser() -> argparse.ArgumentParser:
@@ -88,7 +121,12 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_model(fit, default=DEFAULT_PRIOR, help="%(choices)s (default: minnesota)")
     add = fit.add_argument_group("results").add_argument
-    add("--sampler", choices=["exact", "nuts"], default="exact", help="(default: exact)")
+    add(
+        "--sampler",
+        choices=["exact", "nuts"],
+        default="exact",
+        help="(default: exact, which is a Markov chain where there is no closed form)",
+    )
     add("--stable", action="store_true", help="keep stable draws only; for the exact sampler")
     add("--horizon", type=int, default=20, metavar="N", help="of the responses (default: 20)")
     add("--steps", type=int, default=8, metavar="N", help="of the forecast (default: 8)")
@@ -102,7 +140,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--units",
         **_PAIRS,
-        help="for growth rates of series used as read: gdp=log100, log or level",
+        help="of series as they are in the file: gdp=log100, log, level, percent, ...",
     )
     _add_output(fit, "FILE-bvar")
 
@@ -189,15 +227,19 @@ def _add_model(command: argparse.ArgumentParser, **prior: Any) -> None:
     add("--pandemic", metavar="DATE", help="estimate larger errors from this date on, as 2020Q1")
 
     add = command.add_argument_group("reading the file, where it is ambiguous").add_argument
-    for name, options in READER.items():
-        add("--" + name.replace("_", "-"), **options)
     add(
-        "--ignore-dates",
-        dest="date_column",
-        action="store_const",
-        const=False,
-        help="number the rows, or date them from --start",
+        "--for",
+        dest="by_file",
+        action=_For,
+        default=[],
+        metavar="FILE",
+        help="the options of this group that follow are for this file alone, or for file 1, 2, ...",
     )
+    add("--names", action=_Reading, nargs="+", metavar="NAME", help="new names: ip emp, or y1=ip")
+    for name, options in READER.items():
+        add("--" + name.replace("_", "-"), action=_Reading, **options)
+    for name, (flag, words) in NEGATIONS.items():
+        add(flag, dest=name, action=_Reading, nargs=0, const=False, help=words)
 
 
 def _add_output(command: argparse.ArgumentParser, default: str) -> None:

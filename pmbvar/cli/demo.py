@@ -23,7 +23,8 @@ def run(arguments: argparse.Namespace) -> int:
     say(
         f"Median response to a one-sd rate shock, by quarter\n{output.table(medians.to_pandas())}\n"
     )
-    say(f"Median forecast\n{output.table(bv.summarize(paths)['median'].to_pandas())}\n")
+    table = output.table(bv.summarize(paths)["median"].to_pandas())
+    say(f"Median forecast, with gdp and prices in 100 x log\n{table}\n")
     output.save_figure(bv.plot_irf(responses), folder / "responses.png")
     output.save_figure(bv.plot_forecast(paths, history=var), folder / "forecast.png")
 
@@ -35,5 +36,5 @@ def run(arguments: argparse.Namespace) -> int:
     report = bv.validate(mcmc, exact)
     say(f"{report}\n")
     output.save_figure(bv.plot_validation(mcmc, exact), folder / "validation.png")
-    say(f"Wrote responses.png, forecast.png and validation.png to {folder.resolve()}")
+    say(f"Wrote responses.png, forecast.png and validation.png to {output.line(folder.resolve())}")
     return 0 if report.passed and density.passed else 1

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import pmbvar as bv
-from pmbvar.cli import output
+from pmbvar.cli import output, series_units
 from pmbvar.data.dates import frequencies
 
 _STEMS = {"annualized": "growth", "period": "growth", "yoy": "yoy", "annual_average": "annual"}
@@ -20,11 +20,9 @@ _TITLES = {
 }
 
 
-def summaries(
-    paths: xr.DataArray, draws: bv.Draws, var: Any, units: dict[str, str]
-) -> tuple[dict[str, xr.Dataset], str]:
+def summaries(paths: xr.DataArray, draws: bv.Draws, var: Any) -> tuple[dict[str, xr.Dataset], str]:
     """Return a summary of each kind that the dates allow, and their medians as text."""
-    freq = getattr(var.index, "freq", None)
+    freq, units = getattr(var.index, "freq", None), series_units.growing(var)
     months = frequencies.months(freq)
     kinds = [] if not units else ["annualized", "yoy"] if months in (1, 3) else ["period"]
     kinds += ["annual_average"] * (freq is not None and months != 12)
@@ -35,6 +33,8 @@ def summaries(
     found, text = {}, ""
     for kind in kinds:
         annual, title = kind == "annual_average", _TITLES[kind]
+        if annual and set(var.aggregated.values()) - {"mean"}:
+            title = "annual figures"
         if annual and growing:
             title += f", as percent growth for {', '.join(growing)}"
         x = paths if annual else paths.sel(series=growing)
@@ -45,7 +45,7 @@ def summaries(
             reason = "no year ends within --steps." if "too short" in str(error) else error
             text += f"\nNo {_TITLES[kind]}: {reason}\n"
         else:
-            text += f"\nMedian {title}\n{output.table(found[kind]['median'].to_pandas())}\n"
+            text += series_units.medians(title, series_units.labelled(found[kind], var), key=annual)
     return found, text
 
 
@@ -53,7 +53,8 @@ def write(found: dict[str, xr.Dataset], var: Any, most_series: int, folder: Path
     """Write a table and a fan chart for each of the `summaries`."""
     for kind, summary in found.items():
         stem = f"forecast_{_STEMS[kind]}"
-        output.write_csv(output.tidy(summary, ["series", "time"]), folder / f"{stem}.csv")
+        rows = output.tidy(series_units.labelled(summary, var), ["series", "time"])
+        output.write_csv(rows, folder / f"{stem}.csv")
         shown = summary.isel(series=slice(most_series))
         last = 8 if kind == "annual_average" else None
         try:

@@ -1,15 +1,37 @@
 """The folder that a command writes to. Nothing in it is replaced unasked."""
 
 import argparse
+import re
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from itertools import count, product
 from pathlib import Path
 from typing import Any
 
-say = partial(print, flush=True)
+# What a terminal obeys or reorders in place of showing it, and bytes of a name that are not text.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def line(text: object) -> str:
+    """Return text as one line, with each control character written as its escape."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def lines(text: object) -> str:
+    """Return text with no control characters but its line breaks."""
+    return "\n".join(map(line, str(text).split("\n")))
+
+
+def say(*parts: object, sep: str = " ", end: str = "\n") -> None:
+    """Print results. All that a command prints goes through this or `tell`."""
+    print(*map(lines, parts), sep=sep, end=end, flush=True)
+
+
+def tell(kind: str, message: object) -> None:
+    """Print a warning or an error, in one line."""
+    print(f"pmbvar: {kind}: {line(message)}", file=sys.stderr)
 
 
 def choose_folder(

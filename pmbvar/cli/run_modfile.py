@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     with output.writing(folder, names) as scratch:
         for command, stem, result in zip(mod.commands, stems, results, strict=True):
             _write(command.name, result, scratch / stem)
-    say(f"Wrote the results to {folder.resolve()}")
+    say(f"Wrote the results to {output.line(folder.resolve())}")
     return 0
 
 

@@ -4,6 +4,7 @@ import inspect
 import re
 import tomllib
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,11 +12,14 @@ import pandas as pd
 
 import pmbvar as bv
 from pmbvar.analysis.responses.impact import UNIDENTIFIED
+from pmbvar.cli import advice
 from pmbvar.core import checks
-from pmbvar.core.runtime import compat
+from pmbvar.core.runtime import compat, notices
 from pmbvar.data.dates import calendar
 
 SCHEMES = ("Cholesky", "SquareRoot", "LongRun", "SignRestrictions", "MaxShare", "Instrument")
+_DEEPEST = 12
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 _FACTS = {
     "rotation_acceptance_rate": "Share of the rotations that fitted",
     "effective_sample_size": "Effective sample size",
@@ -36,18 +40,37 @@ class Identification(NamedTuple):
 def read(path: Path) -> Identification:
     """Return what the file states. Every error names the file."""
     try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        settings = _shallow(path)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise ValueError(
             f"{path} is not valid TOML in UTF-8: {error}. Put text, signs and dates such as "
             f'"1979Q4" in quotes.'
         ) from None
     try:
-        return _stated(settings, path.parent)
+        with notices.collected() as warnings:
+            stated = _stated(settings, path.parent)
     except (TypeError, ValueError) as error:
-        # Written as name=value, an argument would be taken for a flag, which is for the data file.
-        advice = re.sub(r"(?<=[a-z])=", " = ", str(error))
-        raise ValueError(f"In {path}: {advice}") from None
+        raise ValueError(f"In {path}: {advice.as_toml(str(error))}") from None
+    for warning in warnings:
+        notices.warn(f"In {path}: {advice.as_toml(warning)}")
+    return stated
+
+
+def _shallow(path: Path) -> dict[str, Any]:
+    """Parse the file, unless its lists and tables are nested more deeply than any scheme's."""
+    text = path.read_text(encoding="utf-8-sig")
+    with suppress(RecursionError):
+        if not _LONG_KEY.search(text):  # which takes the parser quadratic time and memory
+            level: list[Any] = [settings := tomllib.loads(text)]
+            for _ in range(_DEEPEST):
+                parts = (x.values() if isinstance(x, dict) else x for x in level)
+                level = [x for part in parts for x in part if isinstance(x, dict | list)]
+            if not level:
+                return settings
+    raise ValueError(
+        f"{path} nests lists or tables more than {_DEEPEST} deep, which no scheme does. Check its "
+        f"brackets and the dots in its keys."
+    )
 
 
 def _stated(settings: dict[str, Any], folder: Path) -> Identification:
@@ -124,4 +147,4 @@ def describe(identified: compat.Draws) -> str:
     """Say how the shocks were identified, and how well."""
     attrs = identified.posterior.attrs
     facts = [f"  {words}: {attrs[key]:.4g}" for key, words in _FACTS.items() if key in attrs]
-    return "\n".join([f"Shocks: one standard deviation, by {attrs['identification']}", *facts])
+    return "\n".join([f"by {attrs['identification']}", *facts])

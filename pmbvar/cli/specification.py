@@ -9,48 +9,76 @@ import numpy as np
 import pandas as pd
 
 import pmbvar as bv
-from pmbvar.analysis.reporting.measures import UNITS, logs
-from pmbvar.cli import error_flags, several_files
-from pmbvar.cli.arguments import PRIORS, READER, DefaultName
+from pmbvar.cli import data_files, error_flags, output, series_units
+from pmbvar.cli.arguments import PRIORS, DefaultName
 from pmbvar.cli.output import say
 from pmbvar.core import checks
+from pmbvar.core.runtime import memory
 from pmbvar.data.dates import calendar
+from pmbvar.data.models.naming import LOG_FACTORS
 from pmbvar.data.tables import differences
 from pmbvar.files.cells.timeline import FREQUENCIES
 
+_MOST_LINES = 60
+
 
 def model_of(arguments: argparse.Namespace) -> Any:
-    """Read, cut and transform the data, say what they are, and return their VAR."""
+    """Read, cut and transform the data, say what they are, and return their VAR.
+
+    The table of how each series is used is left in `arguments.used`.
+    """
     for name, least in (("lags", 1), ("draws", 1), ("chains", 1), ("seed", 0)):
         checks.integer(f"--{name}", getattr(arguments, name), least)
     frame, slower = _read(arguments)
-    aggregated = several_files.rules(_pairs("--aggregated", arguments.aggregated), frame, slower)
+    _require_memory(frame.shape[1], arguments)
+    aggregated = data_files.rules(_pairs("--aggregated", arguments.aggregated), frame, slower)
     dated = isinstance(frame.index, pd.PeriodIndex)
     if not dated:
         frame.index += 1
     frequency = FREQUENCIES[frame.index.freqstr[0]] if dated else "undated"
     files = [arguments.file or "the bundled US data", *getattr(arguments, "more_files", ())]
-    source = " and ".join(map(str, files))
+    source = output.line(" and ".join(map(str, files)))
     say(f"Read {source}: {frame.shape[1]} series, {frequency}, {_span(frame)}")
-    frame, notes = _transformed(frame, arguments, aggregated)
-    table = pd.DataFrame(
+    frame, uses = _transformed(frame, arguments, aggregated)
+    arguments.used = table = pd.DataFrame(
         {
-            "used as": notes,
+            "used as": {name: use.words for name, use in uses.items()},
             "first": frame.apply(lambda x: calendar.label(x.first_valid_index())),
             "last": frame.apply(lambda x: calendar.label(x.last_valid_index())),
             "missing": frame.isna().sum(),
         }
     )
-    for name in aggregated:
+    for name, rule in aggregated.items():
+        table.loc[name, "used as"] += f", by the rule {rule}"
         table.loc[name, "missing"] = frame[name].iloc[_own_rows(frame[name])].isna().sum()
-    say(f"Using {_span(frame)}\n{table.to_string()}\n")
+    say(f"Using {_span(frame)}\n{table.to_string(max_rows=_MOST_LINES)}\n")
     return bv.VAR(
         frame,
         arguments.lags,
         constant=not arguments.no_constant,
         trend=arguments.trend,
         aggregated=aggregated,
+        units={name: use.unit for name, use in uses.items() if use.unit},
         exclude=[frame.index[i] for x in arguments.exclude for i in _rows(frame, x, "--exclude")],
+    )
+
+
+def _read(arguments: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
+    """Return the data, and the series that come from a file of a lower frequency."""
+    if arguments.file is not None:
+        return data_files.read(arguments)
+    macro = bv.datasets.us_macro()
+    return macro[chosen("--columns", arguments.columns or ["gdp,prices,rate"], macro.columns)], []
+
+
+def _require_memory(n: int, arguments: argparse.Namespace) -> None:
+    """Refuse a model whose draws and results, or else its cross products, would not fit."""
+    count, k = arguments.draws * arguments.chains, n * arguments.lags + 2
+    ahead = getattr(arguments, "horizon", 0) + getattr(arguments, "steps", 0)
+    memory.require(
+        max(count * n * (3 * (k + n) + ahead), 3 * k**2),
+        f"{count:,} draws for {n:,} series",
+        "fewer --draws, --columns" + (", --lags, --horizon or --steps" if ahead else " or --lags"),
     )
 
 
@@ -65,34 +93,9 @@ def _own_rows(series: pd.Series) -> slice:
     return slice(rows[0] % step if len(rows) else 0, None, step)
 
 
-def _read(arguments: argparse.Namespace) -> tuple[pd.DataFrame, list[str]]:
-    """Return the data, and the series that come from a file of a lower frequency."""
-    if arguments.file is None:
-        macro = bv.datasets.us_macro()
-        names = chosen("--columns", arguments.columns or ["gdp,prices,rate"], macro.columns)
-        return macro[names], []
-    options = {name: x for name in READER if (x := getattr(arguments, name)) is not None}
-    if options.get("sep") == r"\t":
-        options["sep"] = "\t"
-    if getattr(arguments, "more_files", None):
-        frame, slower = several_files.read(arguments, _split(arguments.columns, ()), options)
-        return frame[chosen("--columns", arguments.columns, frame.columns) or list(frame)], slower
-    try:
-        return several_files.read_one(arguments.file, arguments.columns, options), []
-    except ValueError:
-        if (parts := _split(arguments.columns, ())) == arguments.columns:
-            raise
-        return several_files.read_one(arguments.file, parts, options), []
-
-
-def _split(words: list[str], known: Collection[str]) -> list[str]:
-    """Take `a,b` for two names, unless it is one."""
-    return [name for word in words for name in ([word] if word in known else word.split(","))]
-
-
 def chosen(flag: str, words: list[str], series: Collection[str]) -> list[str]:
     """Return the series that an option names."""
-    names = _split(words, series)
+    names = data_files.split(words, series)
     if names:
         checks.positions(flag, names, list(series))
     return names
@@ -105,7 +108,7 @@ def _rows(frame: pd.DataFrame, date: str, flag: str) -> list[int]:
 
 def _transformed(
     frame: pd.DataFrame, arguments: argparse.Namespace, aggregated: dict[str, Any]
-) -> tuple[pd.DataFrame, dict[str, str]]:
+) -> tuple[pd.DataFrame, dict[str, series_units.Use]]:
     plain, hundred, differenced = (
         chosen(f"--{flag}", getattr(arguments, flag), frame.columns)
         for flag in ("log", "log100", "diff")
@@ -118,42 +121,29 @@ def _transformed(
         raise ValueError(f"--from {arguments.first} is after --to {arguments.last}. Swap them.")
     # A difference uses the row before the sample. Where there is none, the sample starts later.
     first = max(first, 1) if differenced else first
-    series, notes = {}, {}
+    stated = _pairs("--units", getattr(arguments, "units", []))
+    checks.positions("--units", list(stated) or None, list(frame))
+    series, uses = {}, {}
     for name in frame:
         step = _own_rows(frame[name]).step if name in aggregated else 1
         start = max(first - step * (name in differenced), 0)
         x = frame[name].iloc[start : last + 1]
-        notes[name] = differences.MEANINGS[frame.attrs.get("applied_codes", {}).get(name, 1)]
-        if name in plain + hundred:
-            x = differences.log(x) * (100 if name in hundred else 1)
-            taken = "100 x log" if name in hundred else "log"
-            notes[name] = taken if notes[name] == "level" else f"{taken} of {notes[name]}"
+        log = "log100" if name in hundred else "log" if name in plain else None
+        if log:
+            x = differences.log(x) * LOG_FACTORS[log]
         if name in differenced:
-            x, notes[name] = x.diff(step).iloc[first - start :], f"change in {notes[name]}"
-        if name in aggregated:
-            notes[name] += f", by the rule {aggregated[name]}"
+            x = x.diff(step).iloc[first - start :]
         if x.isna().all():
-            raise ValueError(f"Series {name!r} has no values in this sample. Leave it out.")
+            raise ValueError(
+                f"Series {name!r} has no values in this sample. Name the others in --columns."
+            )
+        code = frame.attrs.get("applied_codes", {}).get(name, 1)
+        uses[name] = series_units.use(
+            x, stated, code, log, name in differenced, aggregated.get(name)
+        )
         series[name] = x
     frame = pd.DataFrame(series)
-    return frame.loc[frame.first_valid_index() : frame.last_valid_index()], notes
-
-
-def units_of(arguments: argparse.Namespace, data: pd.DataFrame) -> dict[str, str]:
-    """Return the units of the series whose forecasts are to be shown as growth rates."""
-    series = list(data)
-    differenced = _split(arguments.diff, series)
-    units = {
-        x: flag for flag in ("log", "log100") for x in _split(getattr(arguments, flag), series)
-    }
-    for name, stated in _pairs("--units", arguments.units).items():
-        checks.positions("--units", name, list(series))
-        if name in units:
-            raise ValueError(f"--{units[name]} already gives the units of {name!r}. Omit --units.")
-        units[name] = checks.choice(f"--units {name}", stated, UNITS)
-        if stated != "rate" and name not in differenced:
-            logs(data[name].to_numpy(), stated, name)  # refuses units that the values rule out
-    return {name: x for name, x in units.items() if x != "rate" and name not in differenced}
+    return frame.loc[frame.first_valid_index() : frame.last_valid_index()], uses
 
 
 def sampling_of(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def test_one_file_with_a_quarterly_series_is_advised_by_its_flag(capsys):
 def test_columns_passes_over_a_faulty_series_in_one_of_the_files():
     DATA[["ip"]].assign(junk=["x", *range(len(DATA) - 1)]).to_csv("m.csv")
     line = f"{LINE} --aggregated gdp=mean"
-    with pytest.raises(ValueError, match=r"columns=\['ip'\]"):
+    with pytest.raises(ValueError, match="--columns 'gdp' 'ip'"):
         specification.model_of(parser().parse_args(line.split()))
     var = specification.model_of(parser().parse_args(f"{line} --columns gdp,ip".split()))
     assert var.series == ("gdp", "ip")
