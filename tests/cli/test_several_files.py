@@ -32,7 +32,8 @@ def run(tmp_path, monkeypatch, capsys):
     other.to_csv("undated.csv", index=False)
     for name, mark in {"word": "it's $0", "dash": "-x", "code": "-1e34"}.items():
         Path(f"{name}.csv").write_text(other.to_csv().replace(str(EMP[5]), mark))
-    pd.concat([MONTHLY, QUARTERLY.set_axis(["ip"], axis=1)]).add_prefix("e").to_csv("two.csv")
+    by_month = MONTHLY.set_axis(MONTHS.strftime("%YM%m"))
+    pd.concat([by_month, pd.DataFrame({"ip": IP[:8]}, QUARTERLY.index)]).to_csv("two.csv")
     for name, values in (("a", IP), ("b", EMP)):
         years = pd.Index([2005, 2006], name="Year")
         pd.DataFrame(values.reshape(2, 12), years, MONTHS[:12].strftime("%b")).to_csv(f"{name}.csv")
@@ -85,7 +86,7 @@ def test_names(run, line, expected):
 ADVISED = {
     "a sheet": "both.xlsx",
     "a sheet, beside a file": "both.xlsx b.csv",
-    "a frequency": "b.csv two.csv --aggregated eip=mean",
+    "a frequency": "two.csv q.csv",
     "a start": "m.csv undated.csv",
     "a mark that the shell would change": "m.csv word.csv",
     "a mark like a flag": "dash.csv",

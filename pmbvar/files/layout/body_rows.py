@@ -84,7 +84,7 @@ def dated_rows(
                 f"{sheet.place(i, chosen[0])}: there are figures here, but {shown} "
                 f"for a date. Correct the date or remove the figures.",
                 _ranges(sheet, header, body, "to leave them out") if i > body[-1] else [],
-                [UNDATED] if i > body[0] or re.search(r"\d{4}", text) else [],
+                [UNDATED] * (len(chosen) == 1 and bool(i > body[0] or re.search(r"\d{4}", text))),
             )
     return body, notes
 
