@@ -129,8 +129,8 @@ def test_mistakes(run, line, message):
 @pytest.mark.usefixtures("run")
 def test_advice_about_an_instrument_is_in_toml():
     def read(more):
-        text = f'scheme = "Instrument"\nshock = "s"\nseries = "ip"\ninstrument = {{ file = "z.csv"{more} }}'
-        Path("s.toml").write_text(text)
+        text = 'scheme = "Instrument"\nshock = "s"\nseries = "ip"\n'
+        Path("s.toml").write_text(text + f'instrument = {{ file = "z.csv"{more} }}')
         return scheme_file.read(Path("s.toml"))
 
     Path("z.csv").write_text(MONTHLY.to_csv().replace("2005-03", "2005-33"))
