@@ -129,6 +129,6 @@ def outcome(seed, folder):
 
 
 def test_random_layouts_are_read_right_or_refused(tmp_path):
-    outcomes = [outcome(seed, tmp_path) for seed in range(64)]
+    outcomes = [outcome(seed, tmp_path) for seed in range(120)]
     assert set(outcomes) <= {"read", "refused"}
     assert outcomes.count("read") > 0.8 * len(outcomes)
