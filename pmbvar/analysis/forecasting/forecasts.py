@@ -122,7 +122,7 @@ def forecast(
             "shocks=False for the path without shocks, or all the draws for bands."
         )
     coords = {"time": dates.rename("time"), "series": list(var.series)}
-    result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_levels(var))
+    result = captions.attach(fitted.labelled("forecast", paths, coords), captions.of_forecast(var))
     if goal is not None and goal.scenario is not None:
         result = goal.scenario.measured(result)
     warn_if_unanchored(var)

@@ -1,5 +1,6 @@
 """Other vintages of a VAR's data, put on its dates."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -56,7 +57,10 @@ class Vintage:
         placed[rows[inside]] = table[inside]
         values, exog = np.split(placed, [len(var.series)], axis=1)
         _require_last_rows(values, argument, var, dates)
-        shifts = _new_bases(values, argument, var)
+        logs = [name for name, x in naming.scales(var.units).items() if x in naming.LOG_FACTORS]
+        shifts = _new_bases(values, argument, var.data, logs)
+        if var.exog is not None:
+            _new_bases(exog, argument, var.exog, ())
         return cls(values - shifts, exog, shifts)
 
 
@@ -95,33 +99,37 @@ def _require_last_rows(values: Array, argument: str, var: Autoregression, dates:
             )
 
 
-def _new_bases(values: Array, argument: str, var: Autoregression) -> Array:
-    """Return the shift of each series in logs from the data of `var`, and warn of any such change.
+def _new_bases(values: Array, argument: str, data: pd.DataFrame, logs: Collection[str]) -> Array:
+    """Return the shift of each series in `logs` from the fitted `data`, and warn of any change.
 
     A revision changes some values, each by its own amount. A new base year changes them all alike.
     """
-    shifts, declared = np.zeros(len(var.series)), naming.scales(var.units)
-    for j, (name, fitted) in enumerate(var.data.items()):
+    shifts = np.zeros(data.shape[1])
+    for j, (name, fitted) in enumerate(data.items()):
         pair = np.array([fitted, values[: len(fitted), j]])
         ours, theirs = pair[:, ~np.isnan(pair).any(axis=0)]
         if len(ours) < 2 or np.array_equal(ours, theirs):
             continue
         with np.errstate(divide="ignore", invalid="ignore"):
             shift, factor = _common(theirs - ours), _common(theirs / ours - 1)
-        far = np.abs(theirs - ours - shift).mean() > ours.std(ddof=1)
-        if shift and not far and declared.get(str(name)) in naming.LOG_FACTORS:
+        # How far each way of undoing the change leaves the series, beside its own variation.
+        left = {"": np.abs(theirs - ours).mean()}
+        left[f": subtract {shift:.6g}"] = np.abs(theirs - shift - ours).mean()
+        if factor > -1:
+            left[f": divide by {1 + factor:.6g}"] = np.abs(theirs / (1 + factor) - ours).mean()
+        near = [undo for undo, gap in left.items() if gap < ours.std() / 10]
+        best = min(near, key=left.__getitem__, default="")
+        if shift and name in logs and list(left)[1] in near:
             shifts[j] = shift
             notices.warn(
                 f"In {argument}, all of {name!r} lies {shift:+.4g} from the data that the draws "
                 f"were fitted to. That is taken as a new base year, which moves no growth rate."
             )
-        elif shift or factor or far:
-            spreads = np.ptp(theirs - ours - shift), np.ptp(theirs - ours * (1 + factor))
-            undo = f"subtract {shift:.6g}" if np.less(*spreads) else f"divide by {1 + factor:.6g}"
+        elif shift or factor or left[""] > ours.std(ddof=1):
             notices.warn(
                 f"In {argument}, {name!r} is far from the data that the draws were fitted to, or "
                 f"differs from them throughout, and that counts as a revision. Give the vintages "
-                f"the same units and base year as those{f': {undo}' * bool(shift or factor)}."
+                f"the same units and base year as those{best}."
             )
     return shifts
 

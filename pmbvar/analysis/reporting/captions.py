@@ -28,7 +28,8 @@ _SAMPLE = ("chain", "draw")
 class Captions:
     """Labels and units by series, the length of a step, and the shock's size. Any may be empty.
 
-    Paths also carry the `scales` that their series are measured in.
+    Paths also carry the `scales` that their series are measured in, and forecasts the `ends` of
+    their data: each series' last value, and its date.
     """
 
     labels: dict[str, str] = field(default_factory=dict)
@@ -36,6 +37,7 @@ class Captions:
     period: str = ""
     shock: str = ""
     scales: dict[str, Scale] = field(default_factory=dict)
+    ends: dict[str, tuple[float, Any]] = field(default_factory=dict)
 
     def label(self, name: object) -> str:
         return self.labels.get(str(name)) or str(name)
@@ -48,8 +50,16 @@ class Captions:
 
 
 def of_levels(var: Autoregression) -> Captions:
-    """Return the captions of forecasts and data."""
+    """Return the captions of data."""
     return replace(_of_model(var, 0), scales=measures.scales_of(var))
+
+
+def of_forecast(var: Autoregression) -> Captions:
+    """Return the captions of paths that go on from the data."""
+    data = var.data.to_numpy()
+    rows = -1 - np.isnan(data[::-1]).argmin(axis=0)
+    ends = {var.series[j]: (float(data[row, j]), var.index[row]) for j, row in enumerate(rows)}
+    return replace(of_levels(var), ends=ends)
 
 
 def of_changes(var: Autoregression, summed: Iterable[int] = (), shock: str = "") -> Captions:

@@ -31,6 +31,7 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
         past = in_measures_of(x, _sizes(paths), history, past)
         if not any(measures.measures_of(x, paths.series)):
             joining.require_same_units(paths, past, step.units)
+            joining.warn_of_revisions(paths, past, captions.carried(x).ends)
     values, index = converted(paths, past, step)
     for j, name in enumerate(paths.series):
         if np.isnan(values[..., j]).all():
@@ -53,7 +54,9 @@ def convert(x: Any, history: Any, units: Any, how: Any, **settings: Any) -> Any:
     changed = [s for s in paths.series if step.grows(s) or step.how[s] not in ("mean", "last")]
     changed += [s for s in paths.series if step.is_log_change(s) and step.kind != "period"]
     scales = {s: x for s, x in known.items() if s in step.units and not step.grows(s)}
-    captions.attach(result, replace(captions.carried(x).without_units(changed), scales=scales))
+    captions.attach(
+        result, replace(captions.carried(x).without_units(changed), scales=scales, ends={})
+    )
     single = isinstance(x, xr.DataArray) and "series" not in x.dims
     return result.squeeze("series") if single else result
 

@@ -188,6 +188,23 @@ def require_same_units(x: Paths, past: Paths, units: dict[str, str]) -> None:
             notices.warn(message)
 
 
+def warn_of_revisions(x: Paths, past: Paths, ends: dict[str, tuple[float, Any]]) -> None:
+    """Warn if the history does not have the `ends` of the data that the forecast `x` came from."""
+    if past.labels is not None and past.data is None:  # imputed values are not the data
+        return
+    table = past.values[0] if past.data is None else past.data
+    for name in (name for name in x.series if name in ends and name in past.series):
+        fitted, date = ends[name]
+        (row,) = matching.locate(pd.Index([date]), past.index, "x")
+        found = np.nan if row == matching.OUTSIDE else table[row, past.series.index(name)]
+        if abs(found - fitted) > 1e-6 * (1 + abs(fitted)):
+            notices.warn(
+                f"history has {name!r} at {found:.6g} in {calendar.label(date)}, but the forecast "
+                f"came from data with {fitted:.6g}. A result that spans both includes that gap. "
+                f"Pass the VAR that the forecast came from."
+            )
+
+
 def _typical(paths: Paths, name: str, rules: dict[str, Own]) -> Array:
     """Return a series by draw, with any published aggregate as the constant path that gives it."""
     values, own = paths.values[..., paths.series.index(name)], rules.get(name)

@@ -121,8 +121,8 @@ def units_for(
             raise ValueError(
                 f"Say what the series measure, since that of {checks.listing(unknown, 6)} cannot "
                 f"be told from its values. Declare it once, as in VAR(..., units="
-                f"{{{unknown[0]!r}: 'log100'}}), or pass units= here. The choices are 'log100', "
-                f"'log', 'level' and 'rate'."
+                f"{{{unknown[0]!r}: 'log100'}}), or pass units= here for every series. The "
+                f"choices are 'log100', 'log', 'level' and 'rate'."
             )
         return {name: known[name].name for name in series}
     given = by_name("units", units, naming.required_scale, "log100", series, others)
@@ -135,9 +135,15 @@ def units_for(
                 f"units has {scale!r} for {name!r}, but {source} {theirs!r}. Leave units out. To "
                 f"keep a series as it stands, pass a dict that does not name it."
             )
-            if declared:
+            if declared and scale != "rate":  # which changes no number
                 raise ValueError(message)
             notices.warn(message)
+    left = [x for x in series if x not in given and x in known and known[x].declared]
+    if (left := [x for x in left if known[x].name != "rate"]) and set(given) - set(known):
+        notices.warn(
+            f"units replaces those of the VAR, and leaves out {checks.listing(left, 6)}, which is "
+            f"therefore taken as a rate. Declare all the units on the VAR, or name them all here."
+        )
     return {name: given.get(name, "rate") for name in series}
 
 

@@ -21,6 +21,8 @@ def period(text: str, like: Any = None) -> pd.Period | None:
     found = {} if re.search(r"\d:\d\d", text) else grammar.readings(text)
     usual = "decimal" if len(text) == 4 else "months" if re.match(r"\d{4}-\d\d?$", text) else ""
     date = found.get(grammar.CERTAIN) or found.get(usual)
+    if date is None and len(found) == 1 and re.fullmatch(r"\d\d?\D\d\d?\D\d{4}", text):
+        (date,) = found.values()  # such as 31/12/2008
     if date is None or date.year < 100 or (usual == "decimal" and not text.isdecimal()):
         return None
     own = "" if like is None else pd.Period(ordinal=0, freq=like).freqstr.lstrip("0123456789")

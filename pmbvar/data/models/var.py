@@ -1,6 +1,7 @@
 """The vector autoregression."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from pmbvar.core.checks import Array
 from pmbvar.core.display import Description, plural
 from pmbvar.core.numerics.linalg import first_dependency, triangular_root
 from pmbvar.core.per_series import PerSeries
-from pmbvar.core.runtime import blas
+from pmbvar.core.runtime import blas, notices
 from pmbvar.data import bundled
 from pmbvar.data.dates import calendar, matching
 from pmbvar.data.missing import aggregation
@@ -380,4 +381,19 @@ def future_exog(var: Autoregression, exog: Any, dates: pd.Index) -> Array | None
     if frame.shape[1] != len(names):
         raise ValueError(f"exog has {frame.shape[1]} columns and no names. {remedy}")
     frames.require_complete(frame.set_axis(names, axis="columns"), "exog", remedy)
+    if table.named and not any_table.is_numbered(table.frame.index):
+        _warn_of_other_exog(table._replace(frame=table.frame[names]), var._exog)
     return frame.to_numpy()
+
+
+def _warn_of_other_exog(table: any_table.Table, fitted: pd.DataFrame) -> None:
+    """Warn if future values come with a past that differs throughout from the one fitted."""
+    with suppress(ValueError):  # the rows before those that are needed may be of any kind
+        given = frames.dated_like(table, fitted.index, "exog")
+        both = (given + fitted).notna()
+        other = (both & ~np.isclose(given, fitted, rtol=1e-6)).sum() > np.maximum(both.sum() / 2, 1)
+        if other.any():
+            notices.warn(
+                f"exog differs from the fitted values of {checks.listing(other.index[other])} at "
+                f"most dates that both have. Give it the same units and base year as those."
+            )

@@ -76,3 +76,21 @@ def test_other_settings_of_a_vintage_are_not_passed_over(monthly):
         bv.news(mode, old, bv.VAR(new, 2, aggregated={"gdp": "mean"}, units={"ip": "log"}), "gdp")
     with pytest.warns(UserWarning, match="exclude= or volatility= of new"):
         bv.news(mode, old, bv.VAR(new, 2, aggregated={"gdp": "mean"}, exclude="2019-11"), "gdp")
+
+
+@pytest.mark.parametrize(
+    ("other", "ending"), [(lambda x: x / 100, "by 0.01"), (lambda x: np.exp(x / 100), "those")]
+)
+def test_other_units_are_no_new_base_year(monthly, other, ending):
+    mode, old, new = monthly
+    with pytest.warns(UserWarning, match=rf"same units and base year.*{ending}\.$"):
+        bv.news(mode, old, new.assign(gdp=other(new["gdp"])), "gdp")
+
+
+def test_exog_on_a_new_base_is_noticed(macro):
+    data, money = macro[["gdp", "prices"]][:-1], macro[["money"]]
+    mode = bv.Minnesota().posterior(bv.VAR(data, 1, exog=money)).mode()
+    with pytest.warns(UserWarning, match="exog differs from the fitted values of 'money'"):
+        bv.forecast(mode, 1, shocks=False, exog=money + 5)
+    with pytest.warns(UserWarning, match=r"In new, 'money'.*subtract 5"):
+        bv.news(mode, data, data.join(money + 5), "gdp", exog=money)

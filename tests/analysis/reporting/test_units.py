@@ -51,7 +51,7 @@ def test_declared_units_travel(declared, tmp_path):
 
 def test_contradictions_are_refused(declared, three):
     var, draws, paths = declared
-    for units in ("log100", {"gdp": "100 x log"}, {"gdp": "rate"}, {"rate": "log"}):
+    for units in ("log100", {"gdp": "100 x log"}, {"rate": "log"}):
         for x, history in ((paths, None), (paths * 1, draws), (var, None)):
             with pytest.raises(ValueError, match="its VAR declares"):
                 bv.growth(x, history, units=units)
@@ -62,8 +62,19 @@ def test_contradictions_are_refused(declared, three):
             bv.aggregate(paths, "Y", history=other)
     with pytest.warns(UserWarning, match="different units"):
         bv.growth(var.data[100:], var.data[:100] / [1, 1, 100], units=DECLARED)
+    with pytest.warns(UserWarning, match="its VAR declares"):
+        bv.aggregate(var, "Y", units="rate")
+    with pytest.warns(UserWarning, match="leaves out 'gdp'"):
+        bv.growth(bv.VAR(three + 1, 1, units={"gdp": "log100"}), units={"prices": "log100"})
     with pytest.warns(UserWarning, match="this bundled series is 'rate'"):
         bv.growth(bv.VAR(three, 1), units="log100")
+
+
+def test_a_history_of_another_vintage_is_noticed(declared):
+    var, _, paths = declared
+    for name, other in (("gdp", var.data["gdp"] + 0.001), ("rate", var.data["rate"] * 100)):
+        with pytest.warns(UserWarning, match=f"history has '{name}' at .* in 2009Q3"):
+            bv.aggregate(paths, "Y", history=var.data.assign(**{name: other}).to_timestamp())
 
 
 def test_the_advice_on_unknown_units_works(three):
