@@ -15,7 +15,7 @@ from pmbvar.core.checks import Array, Seed
 from pmbvar.core.display import Described, Description
 from pmbvar.core.numerics.difference_equation import is_stable
 from pmbvar.core.numerics.linalg import symmetric_root
-from pmbvar.core.runtime import blas, compat, memory
+from pmbvar.core.runtime import blas, compat, memory, progress
 from pmbvar.data import container
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Source, Variables
 from pmbvar.data.missing.smoother import normal_logpdf
@@ -146,7 +146,7 @@ class Posterior(Described):
             ``result.posterior.attrs["acceptance_rate"]``.
         random_seed : int or Generator, optional
         progressbar : bool, optional
-            By default a Gibbs sampler shows one in a terminal or a notebook.
+            By default one is shown in a terminal or a notebook, unless the draws are quick.
 
         Returns
         -------
@@ -162,7 +162,8 @@ class Posterior(Described):
         tune = None if tune is None else checks.integer("tune", tune, 0)
         progressbar = None if progressbar is None else checks.flag("progressbar", progressbar)
         stable, (rng, attrs) = checks.flag("stable", stable), checks.recorded_generator(random_seed)
-        return self._sample(Request(chains, draws, tune, stable, rng, progressbar, attrs))
+        with progress.by_default(progressbar):
+            return self._sample(Request(chains, draws, tune, stable, rng, progressbar, attrs))
 
     def _sample(self, request: Request) -> compat.Draws:
         count, attrs = request.chains * request.draws, dict(request.attrs)
@@ -292,18 +293,20 @@ def stable_draws(
     largest = min(_TRIAL_PROPOSALS, max(16, 2**23 // (len(var.regressors) * len(var.series))))
     results: list[Array] = []
     accepted = proposed = 0
-    while accepted < count:
-        if proposed >= _TRIAL_PROPOSALS and accepted < _MINIMUM_ACCEPTANCE * proposed:
-            raise ValueError(
-                f"stable=True accepted {accepted} of {proposed:,} draws: nearly all of this "
-                f"posterior is explosive. Use stable=False, or difference the trending series."
-            )
-        expected = math.ceil((count - accepted) * (proposed + 1) / (accepted + 1))
-        batch = propose(min(max(expected, 16), largest))
-        results = results or [np.empty_like(x, shape=(count, *x.shape[1:])) for x in batch]
-        stable = np.flatnonzero(is_stable(var.lag_matrices(batch[0])))
-        kept = stable[: count - accepted]
-        for result, x in zip(results, batch, strict=True):
-            result[accepted : accepted + len(kept)] = x[kept]
-        accepted, proposed = accepted + len(stable), proposed + len(batch[0])
+    with progress.when_slow("Keeping stable draws") as report:
+        while accepted < count:
+            if proposed >= _TRIAL_PROPOSALS and accepted < _MINIMUM_ACCEPTANCE * proposed:
+                raise ValueError(
+                    f"stable=True accepted {accepted} of {proposed:,} draws: nearly all of this "
+                    f"posterior is explosive. Use stable=False, or difference the trending series."
+                )
+            expected = math.ceil((count - accepted) * (proposed + 1) / (accepted + 1))
+            batch = propose(min(max(expected, 16), largest))
+            results = results or [np.empty_like(x, shape=(count, *x.shape[1:])) for x in batch]
+            stable = np.flatnonzero(is_stable(var.lag_matrices(batch[0])))
+            kept = stable[: count - accepted]
+            for result, x in zip(results, batch, strict=True):
+                result[accepted : accepted + len(kept)] = x[kept]
+            accepted, proposed = accepted + len(stable), proposed + len(batch[0])
+            report(accepted / count)
     return results, accepted / proposed

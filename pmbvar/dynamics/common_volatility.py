@@ -1,4 +1,4 @@
-"""Errors that share one stochastic volatility, and perhaps have Student-t tails."""
+"""Errors that share one stochastic volatility."""
 
 from functools import cached_property
 
@@ -7,7 +7,6 @@ import numpy as np
 from pmbvar.core.checks import Array
 from pmbvar.data.dates import calendar
 from pmbvar.dynamics.linear import LinearDynamics
-from pmbvar.dynamics.student_t import StudentTDynamics
 
 
 class CommonVolatilityDynamics(LinearDynamics):
@@ -39,7 +38,3 @@ class CommonVolatilityDynamics(LinearDynamics):
     def realised(self, rng: np.random.Generator) -> Array:
         used = np.isfinite(self.fitted.var.error_scales)
         return np.exp(self._log_variance[:, used, None] / 2)
-
-
-class CommonVolatilityStudentTDynamics(StudentTDynamics, CommonVolatilityDynamics):
-    """Student-t errors with covariance exp(h_t) Sigma."""

@@ -1,16 +1,15 @@
 """Which `Dynamics` to use: that of a model that a user passes, or the one that draws name."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from pmbvar.core.runtime import compat
 from pmbvar.data import container, facts
 from pmbvar.data.fitted import Fitted
 from pmbvar.dynamics.base import Dynamics
-from pmbvar.dynamics.common_volatility import (
-    CommonVolatilityDynamics,
-    CommonVolatilityStudentTDynamics,
-)
+from pmbvar.dynamics.common_volatility import CommonVolatilityDynamics
 from pmbvar.dynamics.linear import LinearDynamics, UnknownDynamics
 from pmbvar.dynamics.pandemic import FixedPandemicDynamics, PandemicDynamics
 from pmbvar.dynamics.series_volatility import SeriesVolatilityDynamics
@@ -19,13 +18,15 @@ from pmbvar.laws import pandemic
 from pmbvar.laws.scale_mixture import ScaleMixture
 
 # Draws name their errors by a variable of constant_data, which PyMC's samplers copy too.
-_KINDS: dict[str, type[LinearDynamics]] = {
+_KINDS: dict[str, Callable[[Fitted], LinearDynamics]] = {
     pandemic.START: PandemicDynamics,
     pandemic.FIXED_START: FixedPandemicDynamics,
     container.GAUSSIAN: LinearDynamics,
     ScaleMixture(None, common_volatility=False).name: StudentTDynamics,
     ScaleMixture(math.inf, common_volatility=True).name: CommonVolatilityDynamics,
-    ScaleMixture(None, common_volatility=True).name: CommonVolatilityStudentTDynamics,
+    ScaleMixture(None, common_volatility=True).name: partial(
+        StudentTDynamics, normal=CommonVolatilityDynamics
+    ),
     container.SERIES_VOLATILITY: SeriesVolatilityDynamics,
 }
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmbvar.core.numerics.difference_equation import is_stable
+from pmbvar.core.runtime import interrupts
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, Variables
 from pmbvar.data.models.var import Autoregression
 from pmbvar.exact.constrained.propositions import factor_paths
@@ -55,6 +56,7 @@ class Coefficients(Block):
 def attempts(state: State, var: Autoregression) -> Iterator[bool]:
     """Yield once, and then with True for as long as the B that the loop draws must be redrawn."""
     for attempt in range(_MOST_TRIES):
+        interrupts.checkpoint()
         yield attempt > 0
         state.proposals += not state.tuning
         if not state.stable or is_stable(var.lag_matrices(state.B[None]))[0]:

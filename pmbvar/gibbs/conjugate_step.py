@@ -11,6 +11,7 @@ from pmbvar.exact.conjugacy import Conjugacy, Evidence
 from pmbvar.exact.system import System
 from pmbvar.gibbs.coefficients import Coefficients
 from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
+from pmbvar.gibbs.hierarchical.estimation import Estimation
 from pmbvar.gibbs.hierarchical.peaks import find_peaks
 from pmbvar.gibbs.missing.completed import Completed
 from pmbvar.gibbs.sweep import Block, State
@@ -23,6 +24,8 @@ THREADED_COLUMNS = 120
 
 class ConjugateStep:
     """`conjugacy` on the data of `var`, as a chain completes and scales them."""
+
+    estimation = Estimation()
 
     def __init__(self, conjugacy: Conjugacy, var: Autoregression) -> None:
         self.conjugacy, self.data = conjugacy, Completed(var, conjugacy)
@@ -46,11 +49,16 @@ class ConjugateStep:
         return find_peaks(self.evidence(self.data.first).log_joint, self.hyperparameters)[0]
 
     @cached_property
+    def theta(self) -> HierarchicalBlock:
+        """The block of the hyperparameters, if there are any."""
+        centre = self.estimation.typical(self.peak)
+        return HierarchicalBlock(self.evidence, self.evidence(self.data.first), centre)
+
+    @cached_property
     def blocks(self) -> list[Block]:
         if not self.hyperparameters:
             return [Coefficients(self.data.var, self.system)]
-        theta = HierarchicalBlock(self.evidence, self.evidence(self.data.first), self.peak)
-        return [theta, Coefficients(self.data.var, self.system, theta)]
+        return [self.theta, Coefficients(self.data.var, self.system, self.theta)]
 
     def guess(self, state: State) -> Guess:
         """Return roughly where the posterior lies, given the cells and scales of `state`."""

@@ -1,4 +1,4 @@
-"""The posteriors of `Pandemic`, which are those of estimated hyperparameters with four more.
+"""What `Pandemic` adds to a posterior with estimated hyperparameters: four more of them.
 
 Given theta the errors' scales are known, so B and Sigma integrate out as under a constant variance.
 """
@@ -18,17 +18,44 @@ from pmbvar.exact.conjugacy import Conjugacy, Evidence
 from pmbvar.exact.pandemic import PandemicEvidence
 from pmbvar.gibbs.coefficients import Coefficients
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
-from pmbvar.gibbs.hierarchical.missing import HierarchicalMissingPosterior
-from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior, HierarchicalPosterior
+from pmbvar.gibbs.hierarchical.estimation import Estimation
 from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws import pandemic
 from pmbvar.laws.conjugate import Guess
 from pmbvar.laws.hierarchical import Hyperparameters
 
 
+class PandemicEstimation(Estimation):
+    """Hyperparameters that end in the scales of dates `elapsed` periods after the start."""
+
+    title = "Posterior with the pandemic's scales"
+    # A value that is missing in the pandemic holds much of what is known of its date's scale, and
+    # EM then takes short steps.
+    em_rounds = (10, 10, 10, 10, 10, 20, 60)
+
+    def __init__(self, elapsed: Array) -> None:
+        self.elapsed = elapsed
+
+    def typical(self, peaks: Array) -> Array:
+        return pandemic.typical(peaks)
+
+    def scales(self, theta: Array) -> Array:
+        return pandemic.scales(theta, self.elapsed)[:, None]
+
+    def warn_of_bound(self, name: str, value: float) -> None:
+        if not name.startswith((pandemic.SCALE, pandemic.DECAY)):
+            super().warn_of_bound(name, value)
+        elif value > 2:  # a scale of one is an answer: that date was ordinary
+            notices.warn(
+                f"The mode of {name} is on its bound, {value:g}. Check the data at that date for "
+                f"an error or a change of units, or leave it out with exclude=."
+            )
+
+
 class PandemicStep(ConjugateStep):
     """The conjugate step, for a pandemic that starts at row `start` of the data."""
+
+    estimation: PandemicEstimation
 
     def __init__(
         self, conjugacy: Conjugacy, var: Autoregression, start: int, laws: Hyperparameters
@@ -36,6 +63,7 @@ class PandemicStep(ConjugateStep):
         super().__init__(conjugacy, var)
         self._laws = conjugacy.hyperparameters + laws
         self.elapsed = var.index.get_indexer(var.time) - start
+        self.estimation = PandemicEstimation(self.elapsed)
         early, smoother = self.elapsed < 0, self.data.smoother
         self._imputed = early & (smoother.touched if smoother else False)
         self._root = triangular_root(self._table(self.data.first, early & ~self._imputed))
@@ -62,61 +90,23 @@ class PandemicStep(ConjugateStep):
             state.own[self] = state.cells, evidence
         return evidence
 
-    def scales(self, theta: Array) -> Array:
-        return pandemic.scales(theta, self.elapsed)[:, None]
-
     @cached_property
     def blocks(self) -> list[Block]:
-        first = self.evidence(self.data.first)
-        theta = HierarchicalBlock(self.evidence, first, pandemic.typical(self.peak))
-        return [theta, Coefficients(self.data.var, self.system, theta), _Scales(self)]
+        coefficients = Coefficients(self.data.var, self.system, self.theta)
+        return [self.theta, coefficients, PandemicScales(self.estimation)]
 
     def guess(self, state: State) -> Guess:
-        return super().guess(replace(state, scales=self.scales(self.peak)))
+        return super().guess(replace(state, scales=self.estimation.scales(self.peak)))
 
 
-class _Scales(Block):
+class PandemicScales(Block):
     """Writes down the scales that theta implies, for the block of the missing values."""
 
-    def __init__(self, step: PandemicStep) -> None:
-        self.step = step
+    def __init__(self, estimation: PandemicEstimation) -> None:
+        self.estimation = estimation
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
-        state.scales = self.step.scales(state.theta)
+        state.scales = self.estimation.scales(state.theta)
 
     def record(self, state: State) -> Variables:
         return {}
-
-
-class _Pandemic(EstimatedPosterior):
-    _title = "Posterior with the pandemic's scales"
-
-    def _warn_of_bound(self, name: str, value: float) -> None:
-        if not name.startswith((pandemic.SCALE, pandemic.DECAY)):
-            super()._warn_of_bound(name, value)
-        elif value > 2:  # a scale of one is an answer: that date was ordinary
-            notices.warn(
-                f"The mode of {name} is on its bound, {value:g}. Check the data at that date for "
-                f"an error or a change of units, or leave it out with exclude=."
-            )
-
-
-class PandemicPosterior(_Pandemic, HierarchicalPosterior):
-    """For complete data: a chain of theta alone, with exact draws of B and Sigma given it."""
-
-    @property
-    def _centres(self) -> Array:
-        return pandemic.typical(self._peaks)
-
-
-class PandemicMissingPosterior(_Pandemic, HierarchicalMissingPosterior):
-    """With missing values: a Gibbs sampler."""
-
-    # A value that is missing in the pandemic holds much of what is known of its date's scale, and
-    # EM then takes short steps.
-    _em_rounds = (10, 10, 10, 10, 10, 20, 60)
-    _step: PandemicStep
-
-    @property
-    def _scales_at_mode(self) -> Array:
-        return self._step.scales(self._mode)

@@ -38,7 +38,7 @@ class GibbsPosterior(Posterior):
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return `count` steps of one tuned chain: B, (count, k, n), and Sigma, (count, n, n)."""
-        variables = self._sweep.run(Request(1, count, None, False, rng, False, {}))[0]
+        variables = self._sweep.run(Request(1, count, None, False, rng, None, {}))[0]
         return variables["B"][1][0], variables["Sigma"][1][0]
 
     def _sample(self, request: Request) -> compat.Draws:
@@ -57,9 +57,9 @@ class GibbsPosterior(Posterior):
     def _checkable(self) -> Checkable:
         def draws(count: int, rng: np.random.Generator) -> compat.Draws:
             blocks = self._sweep.blocks
-            quick = len(blocks) < 3 and not getattr(blocks[-1], "move", None)
+            quick = len(blocks) < 3 and not any(block.costly for block in blocks)
             length = min(max(count // 20, 2000), 20_000 if quick else max(2500, count // 32))
-            return self._run(Request(4, length, None, False, rng, False, {}))
+            return self._run(Request(4, length, None, False, rng, None, {}))
 
         return Checkable(self._probes, draws, extra_variables=self._compared())
 

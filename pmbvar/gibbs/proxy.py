@@ -15,8 +15,9 @@ from pmbvar.gibbs.coefficients import Coefficients
 from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.missing.augmented import Augmented
+from pmbvar.gibbs.missing.block import MissingValues
 from pmbvar.gibbs.posterior import GibbsPosterior
-from pmbvar.gibbs.proxy_block import ProxyBlock, ProxyMissingValues
+from pmbvar.gibbs.proxy_block import ProxyBlock
 from pmbvar.gibbs.sweep import Block, State, Sweep
 from pmbvar.laws import proxy as names
 from pmbvar.laws.conjugate import Guess
@@ -39,7 +40,7 @@ class ProxyGibbsPosterior(GibbsPosterior):
         blocks: list[Block] = [theta] if theta else []
         blocks.append(Coefficients(joint.wider, self._system, theta))
         if step.data.smoother:
-            blocks.append(ProxyMissingValues(step.data.smoother, self._instrument))
+            blocks.append(MissingValues(step.data.smoother, at=self._instrument.smoother))
         sweep = Sweep([*blocks, self._instrument], 300, step.threaded)
         super().__init__(sweep, replace(source, coords=source.coords | step.data.coords), None)
 
@@ -48,7 +49,7 @@ class ProxyGibbsPosterior(GibbsPosterior):
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return `count` steps of one tuned chain: B, (count, k, n), and Sigma, (count, n, n)."""
-        draws = self._run(Request(1, count, None, False, rng, False, {})).posterior
+        draws = self._run(Request(1, count, None, False, rng, None, {})).posterior
         return draws["B"].values[0], draws["Sigma"].values[0]
 
     def _with_parts(self, variables: Variables) -> Variables:

@@ -18,10 +18,9 @@ from scipy import stats
 
 from pmbvar.core.checks import Array
 from pmbvar.data.container import Variables
-from pmbvar.data.missing.smoother import BandedNormal, Smoother
+from pmbvar.data.missing.smoother import Smoother
 from pmbvar.exact.conjugacy import Evidence
 from pmbvar.exact.proxy_regressions import ProxyRegressions
-from pmbvar.gibbs.missing.block import MissingValues
 from pmbvar.gibbs.missing.completed import Completed
 from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws import proxy as names
@@ -53,6 +52,13 @@ class ProxyBlock(Block):
             evidence = self.joint.conjugacy.given(np.column_stack([X[:, :-1], z / self._scales]), Y)
             state.own[self.data] = state.cells, z, evidence
         return evidence
+
+    def smoother(self, state: State) -> Smoother:
+        """Return that of the series' missing values, with a chain's own z as the last regressor."""
+        assert self.data.smoother is not None
+        smoother, z = copy(self.data.smoother), state.own[self].z
+        smoother.terms = np.column_stack([smoother.terms[:, :-1], z[smoother.touched]])
+        return smoother
 
     def _law(self, state: State, mean: Array, variance: Array) -> tuple[Array, Array]:
         """Return the means and standard deviations of the missing z_t."""
@@ -89,16 +95,3 @@ class ProxyBlock(Block):
                 for pair in zip(*law.draw(count, rng), strict=True)
             ]
         }
-
-
-class ProxyMissingValues(MissingValues):
-    """The series' missing values, in a VAR whose last regressor is a chain's own z."""
-
-    def __init__(self, smoother: Smoother, instrument: ProxyBlock) -> None:
-        super().__init__(smoother)
-        self.instrument = instrument
-
-    def _law(self, state: State) -> BandedNormal:
-        smoother, z = copy(self.smoother), state.own[self.instrument].z
-        smoother.terms = np.column_stack([smoother.terms[:, :-1], z[smoother.touched]])
-        return smoother.conditional(state.B, state.Sigma)

@@ -7,7 +7,7 @@ diagnostics are all here.
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,6 +52,9 @@ class State:
 
 class Block(ABC):
     """Some of the unknowns, with a way to draw them given the rest. It serves every chain."""
+
+    # Whether a draw takes much longer than one of B and Sigma.
+    costly = False
 
     def start(self, state: State, rng: np.random.Generator) -> None:  # noqa: B027
         """Give a chain the starting values that earlier blocks of a sweep need."""
@@ -105,14 +108,12 @@ class Sweep:
         """Return the draws, as arrays that start with (chain, draw), and facts about the run."""
         tune = self.tune if request.tune is None else request.tune
         seeds = request.rng.integers(2**63, size=request.chains)
-        kept, proposals, stopped = _Store(request.shape), [0] * len(seeds), threading.Event()
+        kept, proposals = _Store(request.shape), [0] * len(seeds)
 
-        def chain(number: int, advance: Callable[[], None]) -> None:
+        def chain(number: int) -> None:
             stream = np.random.default_rng(seeds[number])
             state = self.started(stream)
             for sweep in range(-tune, request.draws):
-                if stopped.is_set():
-                    return
                 # The first half of the tuning is free, since the start may favour explosive draws.
                 state.tuning, state.stable = sweep < 0, request.stable and 2 * sweep >= -tune
                 self.advance(state, stream)
@@ -123,15 +124,7 @@ class Sweep:
 
         total = request.chains * (tune + request.draws)
         with progress.bar("Gibbs sampling", total, request.progressbar) as advance:
-
-            def guarded(number: int) -> None:
-                try:
-                    chain(number, advance)
-                except BaseException:
-                    stopped.set()
-                    raise
-
-            for_each(guarded, request.chains, threaded=self.threaded)
+            for_each(chain, request.chains, threaded=self.threaded)
         attrs = request.attrs | {"tuning_steps": tune}
         if request.stable:
             attrs["acceptance_rate"] = math.prod(request.shape) / sum(proposals)

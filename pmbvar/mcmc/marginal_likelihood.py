@@ -11,7 +11,7 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
 from pmbvar.core.diagnostics import vetted
 from pmbvar.core.numerics.linalg import log_det
-from pmbvar.core.runtime import blas, compat, notices
+from pmbvar.core.runtime import blas, compat, notices, progress
 from pmbvar.mcmc.graphs.batch import Batch, is_random, nodes_behind
 from pmbvar.mcmc.graphs.interpreter import interpret, no_compiler, require_pymc_model
 from pmbvar.mcmc.tape.compiler import compile_graph
@@ -110,9 +110,8 @@ def log_marginal_likelihood(
     def at(points: Array) -> Array:
         """Return the log density and its gradient by position, for standardised `points`."""
         x = centre + points.reshape(-1, len(centre)) @ root.T
-        results = np.array(
-            [function(one).copy() for one in (x if frame is None else frame.position(x))]
-        )
+        with progress.each("Bridge sampling", x if frame is None else frame.position(x)) as rows:
+            results = np.array([function(one).copy() for one in rows])
         results[:, 0] = np.nan_to_num(results[:, 0], nan=-np.inf, neginf=-np.inf)
         return results.reshape(*points.shape[:-1], -1)
 

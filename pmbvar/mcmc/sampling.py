@@ -119,7 +119,10 @@ def sample(
 
     # The run is over, and nothing below may lose it.
     arrays = recording.transformed(flat, positions)
-    with _or_warn("The model's variables could not be computed", _TRANSFORMED):
+    with (
+        _or_warn("The model's variables could not be computed", _TRANSFORMED),
+        progress.by_default(progressbar),
+    ):
         arrays = recording.record(variables, positions)
     posterior = numbered(arrays)
     with _or_warn("The draws could not be labelled", "Their elements are numbered instead."):

@@ -19,6 +19,7 @@ from pmbvar.exact.conjugacy import Conjugacy
 from pmbvar.exact.constrained.posterior import ConstrainedPosterior
 from pmbvar.exact.niw import NIWPosterior, fitted_niw
 from pmbvar.gibbs.conjugate_step import ConjugateStep
+from pmbvar.gibbs.hierarchical.estimation import Estimation
 from pmbvar.gibbs.hierarchical.missing import HierarchicalMissingPosterior
 from pmbvar.gibbs.hierarchical.posterior import HierarchicalPosterior
 from pmbvar.gibbs.missing.augmented import Augmented
@@ -46,6 +47,15 @@ class ConditionallyConjugate(Prior):
     def with_settings(self, **settings: Any) -> ConditionallyConjugate:
         """Return this prior with those settings fixed at these values, and none estimated."""
 
+    @property
+    def innermost(self) -> ConditionallyConjugate:
+        """The prior inside any wrappers."""
+        return self
+
+    def around(self, innermost: ConditionallyConjugate) -> ConditionallyConjugate:
+        """Return the same wrappers around another prior."""
+        return innermost
+
     @blas.single_thread()
     def posterior(self, var: LinearModel) -> Posterior:
         conjugacy, sample = self.conjugacy(require_model(var)), self.estimation_sample(var)
@@ -60,7 +70,8 @@ class ConditionallyConjugate(Prior):
             return HierarchicalMissingPosterior(step, partial(self._posterior_at, var), source)
         if laws:
             evidence = conjugacy.given(*sample.weighted(), log_jacobian(sample))
-            return HierarchicalPosterior(evidence, partial(self._posterior_at, var), source)
+            given = partial(self._posterior_at, var)
+            return HierarchicalPosterior(evidence, given, source, Estimation())
         update = conjugacy.update()
         if restriction:
             return ConstrainedPosterior(restriction, *update.fit(sample), source)

@@ -84,6 +84,13 @@ class Constrained(ConditionallyConjugate):
     def conjugacy(self, var: LinearModel) -> Conjugacy:
         return Conjugacy(self.prior.conjugacy(var).prior, self.restriction(var))
 
+    @property
+    def innermost(self) -> ConditionallyConjugate:
+        return self.prior.innermost
+
+    def around(self, innermost: ConditionallyConjugate) -> Constrained:
+        return replace(self, prior=self.prior.around(innermost))
+
     def with_settings(self, **settings: Any) -> Constrained:
         return replace(self, prior=self.prior.with_settings(**settings))
 

@@ -107,6 +107,14 @@ class Hierarchical(ConditionallyConjugate):
     def _scalars(self) -> dict[str, Gamma]:
         return {name: law for name in _SCALARS if (law := getattr(self, name)) is not None}
 
+    @property
+    def innermost(self) -> ConditionallyConjugate:
+        return self.prior.innermost
+
+    def around(self, innermost: ConditionallyConjugate) -> Hierarchical:
+        inner: Any = self.prior.around(innermost)  # it is checked when the copy is made
+        return replace(self, prior=inner)
+
     def with_settings(self, **settings: Any) -> ConditionallyConjugate:
         return self.prior.with_settings(**settings)
 

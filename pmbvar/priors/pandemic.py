@@ -19,8 +19,10 @@ from pmbvar.data.dates.pandemic import dates_from, start_row
 from pmbvar.data.models.linear import LinearModel, require_model
 from pmbvar.data.models.var import Autoregression, require_autoregression
 from pmbvar.exact.conjugacy import Conjugacy
+from pmbvar.gibbs.hierarchical.missing import HierarchicalMissingPosterior
+from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior, HierarchicalPosterior
 from pmbvar.gibbs.missing.augmented import Augmented
-from pmbvar.gibbs.pandemic import PandemicMissingPosterior, PandemicPosterior, PandemicStep
+from pmbvar.gibbs.pandemic import PandemicStep
 from pmbvar.laws import pandemic
 from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.posterior import Posterior, source_of
@@ -31,8 +33,6 @@ from pmbvar.priors.outliers import warn_if_dominated
 
 if TYPE_CHECKING:
     import pymc as pm
-
-    from pmbvar.gibbs.hierarchical.posterior import EstimatedPosterior
 
 # The degrees of freedom that a residual variance should have. If the rows before the start give
 # fewer, those from this many periods after it serve too.
@@ -114,8 +114,8 @@ class Pandemic(Prior):
         Augmented(update, sample) if step.data.smoother else update.fit(sample)
         given = partial(self._posterior_at, var, row, source)
         if step.data.smoother:
-            return PandemicMissingPosterior(step, given, source)
-        return PandemicPosterior(step.evidence(step.data.first), given, source)
+            return HierarchicalMissingPosterior(step, given, source)
+        return HierarchicalPosterior(step.evidence(step.data.first), given, source, step.estimation)
 
     def _warn_of_absence(self, var: LinearModel) -> None:
         notices.warn(
@@ -141,7 +141,7 @@ class Pandemic(Prior):
         elapsed = var.index.get_indexer(self.estimation_sample(var).time) - row
         before, after = int((elapsed < 0).sum()), int((elapsed >= _SUBSIDED).sum())
         late = before <= var.lags + _FEWEST_DF and after > before
-        if _estimates_variances(self.prior, var):
+        if _estimates_variances(self.prior.innermost, var):
             lack = f"The data have {plural(before, 'observation')} before Pandemic's start"
             if before + late * after < var.lags + 2:
                 raise ValueError(
@@ -191,7 +191,9 @@ class Pandemic(Prior):
             step = self._step(var, row)
         with no_compiler(), base_model(source_of(own).var or var) as model:
             guess = self._start(own, whitening)
-            X, Y = (x / step.scales(guess.theta) for x in step.data.rows(step.data.first))
+            X, Y = (
+                x / step.estimation.scales(guess.theta) for x in step.data.rows(step.data.first)
+            )
             B, Sigma = add_conjugacy(step.conjugacy, (X, Y), guess)
             add_pandemic_likelihood(
                 B, Sigma, row, _laws(var, row), pandemic.typical(guess.theta)[-4:]
@@ -254,9 +256,9 @@ def _checked(scale: Any, decay: Any) -> Array:
 
 
 def _estimates_variances(prior: Any, var: LinearModel) -> bool:
-    """Return whether the prior, or one that it wraps, takes a residual variance from the data."""
+    """Return whether a prior takes a residual variance from the data."""
     if not isinstance(prior, MinnesotaSettings):
-        return hasattr(prior, "prior") and _estimates_variances(prior.prior, var)
+        return False
     given = prior.residual_variance
     if isinstance(given, Mapping):
         return not set(var.series) <= set(given)

@@ -22,7 +22,6 @@ from pmbvar.priors.conditional import ConditionallyConjugate
 from pmbvar.priors.conjugate.dummy_observations import DummyObservations
 from pmbvar.priors.conjugate.minnesota import Minnesota
 from pmbvar.priors.conjugate.residual_variance import robust_variance
-from pmbvar.priors.constrained import Constrained
 from pmbvar.priors.hierarchical import Hierarchical
 from pmbvar.priors.recursive_minnesota import RecursiveMinnesota
 from pmbvar.priors.scale_mixture import scale_mixture_model, scale_mixture_posterior
@@ -215,11 +214,9 @@ class StochasticVolatility(Prior):
 
 def _with_robust_variances(prior: Any, var: Autoregression) -> Any:
     """Fill in the residual variances that a Minnesota prior leaves to the data, however wrapped."""
-    if isinstance(prior, Hierarchical | Constrained):
-        return replace(prior, prior=_with_robust_variances(prior.prior, var))
-    if not isinstance(prior, Minnesota | DummyObservations):
+    if not isinstance(inner := prior.innermost, Minnesota | DummyObservations):
         return prior
-    given = prior.residual_variance
+    given = inner.residual_variance
     if not isinstance(given, str | dict | None):
         return prior
     order, named = (1, {}) if isinstance(given, str) else (var.lags, given or {})
@@ -228,4 +225,4 @@ def _with_robust_variances(prior: Any, var: Autoregression) -> Any:
         for i, name in enumerate(var.series)
         if name not in named
     }
-    return replace(prior, residual_variance=robust | named)
+    return prior.around(replace(inner, residual_variance=robust | named))

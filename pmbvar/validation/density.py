@@ -11,6 +11,7 @@ import pandas as pd
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.report import Report
+from pmbvar.core.runtime import progress
 from pmbvar.data.container import PRIOR
 from pmbvar.posterior import Posterior, Probes
 from pmbvar.validation import scope
@@ -97,15 +98,16 @@ def check_density(
         tolerance = min(_TOLERANCE + rounding, _LOOSEST)
 
     errors, gaps, failures = {}, {}, {}
-    for block, pairs in probes.items():
-        ours, theirs = np.array([(natural.logp(point), logpdf) for point, logpdf in pairs]).T
-        with np.errstate(invalid="ignore"):
-            gaps[block] = ours - theirs
-            errors[block] = float(np.ptp(gaps[block]))
-        if flaw := _unusable({"the model": ours, reference.name: theirs}, tolerance):
-            errors[block], failures[block] = np.inf, f"{block} cannot be compared: {flaw}"
-        elif errors[block] > tolerance:
-            failures[block] = _disagreement(block, errors[block], failures)
+    with progress.each("Checking the density", probes.items()) as blocks:
+        for block, pairs in blocks:
+            ours, theirs = np.array([(natural.logp(point), logpdf) for point, logpdf in pairs]).T
+            with np.errstate(invalid="ignore"):
+                gaps[block] = ours - theirs
+                errors[block] = float(np.ptp(gaps[block]))
+            if flaw := _unusable({"the model": ours, reference.name: theirs}, tolerance):
+                errors[block], failures[block] = np.inf, f"{block} cannot be compared: {flaw}"
+            elif errors[block] > tolerance:
+                failures[block] = _disagreement(block, errors[block], failures)
     problems = list(failures.values())
     for block, problem in _structure(natural, reference, probes):
         errors[block] = errors[block] if block in failures else np.inf

@@ -13,7 +13,7 @@ from pmbvar.core.checks import Array, Seed
 from pmbvar.core.diagnostics import MINIMUM_ESS, r_hat_limit
 from pmbvar.core.display import plural
 from pmbvar.core.report import Report
-from pmbvar.core.runtime import compat
+from pmbvar.core.runtime import compat, progress
 from pmbvar.core.runtime.compat import diagnostic_of as diagnostic
 from pmbvar.data.container import PRIOR
 from pmbvar.posterior import Posterior
@@ -97,7 +97,9 @@ def validate(
     if comparable:
         moving = draws[..., random]
         z = _z_scores(moving, reference[..., random], other.independent)
-        table.loc[random, z_columns] = np.column_stack(list(z))
+        with progress.each("Comparing the draws", z_columns) as columns:
+            for column, scores in zip(columns, z, strict=True):
+                table.loc[random, column] = scores
         table.loc[random, "r_hat"] = diagnostic("rhat", moving)
         table.loc[random, "ess_bulk"] = diagnostic("ess", moving, method="bulk")
         table.loc[random, "ess_tail"] = diagnostic("ess", moving, method="tail", prob=(0.05, 0.95))

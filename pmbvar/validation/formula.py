@@ -11,7 +11,7 @@ import xarray as xr
 from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.display import Described, Description
-from pmbvar.core.runtime import compat
+from pmbvar.core.runtime import compat, progress
 from pmbvar.data.container import B_DIMS, SIGMA_DIMS, parameter_coords
 from pmbvar.data.models import matrices
 from pmbvar.data.models.linear import LinearModel
@@ -141,7 +141,8 @@ def chains(formula: Formula, length: int, rng: np.random.Generator) -> tuple[Arr
     draw = formula.draw
     assert draw is not None
     if _one_at_a_time(draw):
-        singles = [_read(formula.var, draw(rng), single=True) for _ in range(2 * length)]
+        with progress.each("Running your sampler", range(2 * length)) as steps:
+            singles = [_read(formula.var, draw(rng), single=True) for _ in steps]
         B, Sigma = (np.concatenate(part, axis=1) for part in zip(*singles, strict=True))
     else:
         B, Sigma = _read(formula.var, draw(length, rng), single=False)

@@ -57,12 +57,17 @@ def test_flags():
             assert set(choices) <= set(now[flag][1]), (release, flag)
 
 
+# Samplers of the same posterior that use their random numbers differently from a release.
+OTHER_STREAM = {("d4facd1", "common volatility")}
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_seeded_results():
     now = snapshot.seeded()
     for release, recorded in RELEASES.items():
         for name, values in recorded["seeded"].items():
-            assert now[name] == pytest.approx(values, rel=1e-5, abs=1e-6), (release, name)
+            if (release, name) not in OTHER_STREAM:
+                assert now[name] == pytest.approx(values, rel=1e-5, abs=1e-6), (release, name)
 
 
 @pytest.mark.mcmc

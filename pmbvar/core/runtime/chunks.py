@@ -6,16 +6,20 @@ seed gives the same draws whatever the number of threads.
 
 import math
 import os
+import threading
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
 
 import numpy as np
 
-from pmbvar.core.runtime import blas
+from pmbvar.core.runtime import blas, interrupts, progress
 
 _NUMBERS_PER_CHUNK = 2**17
+# On Windows an endless wait does not notice Ctrl-C, so a wait lasts this many seconds at a time.
+_POLL = 0.1
 
 
 def thread_count() -> int:
@@ -44,24 +48,39 @@ def _helpers(count: int, process: int) -> ThreadPoolExecutor:
 
 @blas.single_thread()
 def _run(work: Callable[..., None], *arguments: list) -> None:
-    """Work through the tasks in this thread, with whatever help arrives in time."""
+    """Work through the tasks in this thread, with whatever help arrives in time.
+
+    After an error or an interrupt in any thread the others stop, and none outlasts the call.
+    """
     tasks, spare = deque(zip(*arguments, strict=True)), thread_count() - 1
+    total, stop, helping = len(tasks), threading.Event(), []
 
     def drain() -> None:
         try:
-            while (task := _next(tasks)) is not None:
+            while not stop.is_set() and (task := _next(tasks)) is not None:
                 work(*task)
-        finally:
-            tasks.clear()  # after an error or an interrupt, the others stop too
+                report(1 - len(tasks) / total)
+        except interrupts.Stopped:
+            if not stop.is_set():  # it is a call further out that has stopped
+                raise
+        except BaseException:
+            stop.set()
+            raise
 
-    helping = [
-        _helpers(spare, os.getpid()).submit(drain) for _ in range(min(spare, len(tasks) - 1))
-    ]
-    try:
-        drain()
-    finally:
-        started = [future for future in helping if not future.cancel()]
-        wait(started)
+    with progress.when_slow("Working through the draws") as report, interrupts.obeying(stop):
+        try:
+            for _ in range(min(spare, total - 1)):
+                with interrupts.deferred():  # so that no helper starts unrecorded
+                    helping.append(_helpers(spare, os.getpid()).submit(copy_context().run, drain))
+            drain()
+            started = [future for future in helping if not future.cancel()]
+            while wait(started, _POLL).not_done:
+                pass
+        except BaseException:
+            stop.set()
+            with interrupts.deferred():
+                wait([future for future in helping if not future.cancel()])
+            raise
     for future in started:
         future.result()
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.runtime import blas
+from pmbvar.core.runtime import blas, progress
 from pmbvar.data.container import Source, Variables
 from pmbvar.data.missing.gaps import CELL_DIMS
 from pmbvar.gibbs.conjugate_step import ConjugateStep
@@ -29,13 +29,12 @@ class HierarchicalMissingPosterior(EstimatedPosterior, GibbsPosterior):
         "likelihood": "Use .at().log_likelihood(B, Sigma).",
     }
     _because = "With missing data and estimated hyperparameters"
-    # How many completions of the data each round of EM averages over.
-    _em_rounds: tuple[int, ...] = (15, 15, 60)
 
     def __init__(
         self, step: ConjugateStep, given: Callable[..., Posterior], source: Source
     ) -> None:
-        self._step, self._given, self._laws = step, given, step.hyperparameters
+        self._step = step
+        self._estimates(step.hyperparameters, given, step.estimation)
         source = replace(source, coords=source.coords | step.data.coords)
         sweep = Sweep([*step.blocks, *step.data.blocks], threaded=step.threaded)
         super().__init__(sweep, source, step.conjugacy.restriction)
@@ -52,27 +51,24 @@ class HierarchicalMissingPosterior(EstimatedPosterior, GibbsPosterior):
         step, rng = self._step, np.random.default_rng(0)
         given_theta = Sweep(self._sweep.blocks[1:])
         state, theta = given_theta.started(rng), step.peak
-        for count in self._em_rounds:
-            state.theta, completions = theta, []
-            for _ in range(count):
-                for _ in range(_EM_DRAWS):
-                    given_theta.advance(state, rng)
-                completions.append(step.evidence(state))
+        with progress.each("Finding the mode", self._estimation.em_rounds) as rounds:
+            for count in rounds:
+                state.theta, completions = theta, []
+                for _ in range(count):
+                    for _ in range(_EM_DRAWS):
+                        given_theta.advance(state, rng)
+                    completions.append(step.evidence(state))
 
-            def expected(theta: Array, completions: list = completions) -> Array:
-                return np.mean([one.log_joint(theta) for one in completions], axis=0)
+                def expected(theta: Array, completions: list = completions) -> Array:
+                    return np.mean([one.log_joint(theta) for one in completions], axis=0)
 
-            theta = nearest_peak(expected, self._laws.bounds, theta)
+                theta = nearest_peak(expected, self._laws.bounds, theta)
         return theta
-
-    @property
-    def _scales_at_mode(self) -> Array | None:
-        """The errors' scales, if theta sets any."""
-        return None
 
     def _point(self, B: Array, Sigma: Array) -> Variables:
         assert self._step.data.smoother is not None
-        cells = self._step.data.smoother.conditional(B, Sigma, self._scales_at_mode).mean
+        scales = self._estimation.scales(self._mode)
+        cells = self._step.data.smoother.conditional(B, Sigma, scales).mean
         return super()._point(B, Sigma) | {"missing": (CELL_DIMS, cells)}
 
     def _guess(self) -> Guess:

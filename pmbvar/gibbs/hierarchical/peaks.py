@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pmbvar.core.checks import Array
-from pmbvar.core.runtime import blas
+from pmbvar.core.runtime import blas, progress
 from pmbvar.laws.hierarchical import Hyperparameters
 
 _SURVEYED = 4
@@ -22,7 +22,8 @@ def find_peaks(log_joint: Callable[[Array], Array], laws: Hyperparameters) -> Ar
     survey = survey[np.argsort(-log_joint(np.clip(np.exp(survey), *laws.bounds)))]
     starts = _spread(survey, (upper - lower) / 4)[: 3 if len(laws) <= _SURVEYED else 1]
     starts.append(np.log([law.centre for law in laws.laws]))
-    found = sorted((_climb(log_joint, laws.bounds, x) for x in starts), key=lambda pair: pair[0])
+    with progress.each("Finding the mode", starts) as points:
+        found = sorted((_climb(log_joint, laws.bounds, x) for x in points), key=lambda x: x[0])
     return np.clip(np.exp(_spread(np.array([x for _, x in found]), 0.05)), *laws.bounds)
 
 
@@ -37,12 +38,14 @@ def _climb(log_joint: Callable[[Array], Array], bounds: Array, x: Array) -> tupl
     size, (lower, upper) = len(x), np.log(bounds)
 
     def loss(x: Array) -> tuple[float, Array]:
+        report(0)  # how many steps it will take is not known
         ahead, behind = (np.clip(x + h * np.eye(size), lower, upper) for h in (1e-5, -1e-5))
         values = -log_joint(np.clip(np.exp(np.vstack([x, ahead, behind])), *bounds))
         return values[0], (values[1 : size + 1] - values[size + 1 :]) / np.diag(ahead - behind)
 
     box, options = list(zip(lower, upper, strict=True)), {"ftol": 1e-13, "gtol": 1e-6}
-    result = minimize(loss, x, jac=True, bounds=box, options=options)
+    with progress.when_slow("Finding the mode") as report:
+        result = minimize(loss, x, jac=True, bounds=box, options=options)
     return result.fun, result.x
 
 

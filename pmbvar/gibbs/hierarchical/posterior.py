@@ -13,13 +13,14 @@ from pmbvar.core import checks
 from pmbvar.core.checks import Array
 from pmbvar.core.diagnostics import vetted
 from pmbvar.core.display import Description
-from pmbvar.core.runtime import compat, notices
+from pmbvar.core.runtime import compat, progress
 from pmbvar.data import container
 from pmbvar.data.container import Source, Variables
 from pmbvar.exact.conjugacy import Evidence
 from pmbvar.exact.constrained.posterior import restricted_variables
 from pmbvar.exact.constrained.propositions import factor_paths
 from pmbvar.gibbs.hierarchical import quadrature
+from pmbvar.gibbs.hierarchical.estimation import Estimation
 from pmbvar.gibbs.hierarchical.peaks import find_peaks
 from pmbvar.gibbs.steps.metropolis import Sampler
 from pmbvar.laws.conjugate import Guess
@@ -30,14 +31,18 @@ from pmbvar.posterior import Checkable, Posterior, Probes, Request, stable_draws
 class EstimatedPosterior(Posterior):
     """What a posterior with hyperparameters theta offers, once it has found their mode."""
 
-    _title = "Hierarchical posterior"
     _because = "With estimated hyperparameters"
     _instead = {  # noqa: RUF012
         "posterior mean": "Average the draws of .sample(), or use .at().mean() at their mode.",
         "normalised density": "Use .at().logpdf(B, Sigma) for the density at their mode.",
     }
-    _laws: Hyperparameters
-    _given: Callable[..., Posterior]
+
+    def _estimates(
+        self, laws: Hyperparameters, given: Callable[..., Posterior], estimation: Estimation
+    ) -> None:
+        """Take the hyperpriors, and the function that returns the posterior at given values."""
+        self._laws, self._given, self._estimation = laws, given, estimation
+        self._title = estimation.title
 
     @property
     def _mode(self) -> Array:
@@ -70,13 +75,7 @@ class EstimatedPosterior(Posterior):
     def _warn_of_bounds(self, theta: Array) -> None:
         for name, x, bounds in zip(self._laws.labels, theta, self._laws.bounds.T, strict=True):
             if np.isclose(x, bounds, rtol=1e-4, atol=0).any():
-                self._warn_of_bound(name, x)
-
-    def _warn_of_bound(self, name: str, value: float) -> None:
-        notices.warn(
-            f"The mode of {name} is on its bound, {value:g}, so the bound sets it and the "
-            f"data do not. Widen it with the hyperprior's bounds=, or hold {name} fixed."
-        )
+                self._estimation.warn_of_bound(name, x)
 
 
 class HierarchicalPosterior(EstimatedPosterior):
@@ -86,8 +85,15 @@ class HierarchicalPosterior(EstimatedPosterior):
     one of theta alone, and B and Sigma are drawn exactly given each of its steps.
     """
 
-    def __init__(self, evidence: Evidence, given: Callable[..., Posterior], source: Source) -> None:
-        self._evidence, self._given, self._laws = evidence, given, evidence.hyperparameters
+    def __init__(
+        self,
+        evidence: Evidence,
+        given: Callable[..., Posterior],
+        source: Source,
+        estimation: Estimation,
+    ) -> None:
+        self._evidence = evidence
+        self._estimates(evidence.hyperparameters, given, estimation)
         self._adopt(source)
         self._peaks = find_peaks(evidence.log_joint, self._laws)
         self._warn_of_bounds(self._mode)
@@ -96,14 +102,10 @@ class HierarchicalPosterior(EstimatedPosterior):
     def _mode(self) -> Array:
         return self._peaks[0]
 
-    @property
-    def _centres(self) -> Array:
-        """Where the sampler's first proposals lie."""
-        return self._peaks
-
     @cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(self._evidence.log_joint, self._laws.bounds, self._centres)
+        centres = self._estimation.typical(self._peaks)
+        return Sampler(self._evidence.log_joint, self._laws.bounds, centres)
 
     @cached_property
     def _log_marginal(self) -> float:
@@ -118,12 +120,13 @@ class HierarchicalPosterior(EstimatedPosterior):
         k, n = len(self.regressors), len(self.series)
         B, Sigma = np.empty((*shape, n, k)).mT, np.empty((*shape, n, n))
         theta, rates = np.empty((*shape, len(self._laws))), np.ones(request.chains)
-        for i in range(request.chains):
-            propose = partial(self._continue, self._sampler.chain(rng, request.tune), rng)
-            if request.stable:
-                (B[i], Sigma[i], theta[i]), rates[i] = stable_draws(propose, shape[1], self.var)
-            else:
-                B[i], Sigma[i], theta[i] = propose(shape[1])
+        with progress.each("Sampling", range(request.chains)) as chains:
+            for i in chains:
+                propose = partial(self._continue, self._sampler.chain(rng, request.tune), rng)
+                if request.stable:
+                    (B[i], Sigma[i], theta[i]), rates[i] = stable_draws(propose, shape[1], self.var)
+                else:
+                    B[i], Sigma[i], theta[i] = propose(shape[1])
         if request.stable:
             attrs["acceptance_rate"] = float(1 / np.mean(1 / rates))
         variables = self._variables(B, Sigma) | self._laws.variables(theta)

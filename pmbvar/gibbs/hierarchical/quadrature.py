@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import progress
 
 # The nodes in each rule, pass after pass, until the standard error is small enough.
 _RULES, _NODES, _ENOUGH = 8, (512, 1024, 2048, 4096), 0.01
@@ -39,7 +40,8 @@ def log_integral(
             cells.append(np.searchsorted(total[1:-1], nodes[:, j], side="right"))
             terms += np.log(np.diff(edges) / shares)[cells[j]]
             nodes[:, j] = np.interp(nodes[:, j], total, edges)
-        terms += log_integrand(nodes)
+        with progress.each("Integrating", np.split(nodes, _RULES)) as rules:
+            terms += np.concatenate([log_integrand(rule) for rule in rules])
         mass = special.softmax(terms)
         error = mass.reshape(_RULES, count).sum(axis=1).std(ddof=1) * np.sqrt(_RULES)
         if error < _ENOUGH:

@@ -53,6 +53,10 @@ class Augmented:
         """Return the posterior given a chain's missing values."""
         return self.given(state.cells)
 
+    def prior(self, theta: Array) -> Update:
+        """Return the prior, which has no hyperparameters."""
+        return self.update
+
     def _require_observed(self, needed: int) -> None:
         """Under an improper prior, imputed values must not be all that identifies an equation."""
         var, remedy = self.var, "Drop a series, use fewer lags, or use a proper prior."

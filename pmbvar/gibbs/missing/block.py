@@ -24,20 +24,28 @@ _MUCH = 1 / 3
 
 
 class MissingValues(Block):
-    """`target` builds the density of B and Sigma without these values, from any state."""
+    """The block of the gaps that `smoother` knows.
+
+    `target` builds the density of B and Sigma without these values, from any state. `at` returns
+    the smoother at a state, if a chain has regressors of its own.
+    """
 
     def __init__(
-        self, smoother: Smoother, target: Callable[[State], IntegratedDensity] | None = None
+        self,
+        smoother: Smoother,
+        target: Callable[[State], IntegratedDensity] | None = None,
+        at: Callable[[State], Smoother] | None = None,
     ) -> None:
-        self.smoother, self.move = smoother, None
+        self.smoother, self.at, self.move = smoother, at, None
         if target is not None and np.isnan(smoother.var.values).mean(axis=0).max() > _MUCH:
-            self.move = IntegratedMove(target)
+            self.move, self.costly = IntegratedMove(target), True
 
     def start(self, state: State, rng: np.random.Generator) -> None:
         state.cells = self.smoother.gaps.scattered(rng)
 
     def _law(self, state: State) -> BandedNormal:
-        return self.smoother.conditional(state.B, state.Sigma, state.scales)
+        smoother = self.at(state) if self.at else self.smoother
+        return smoother.conditional(state.B, state.Sigma, state.scales)
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
         if self.move is not None:

@@ -6,6 +6,7 @@ fixed point (Bouscasse and Hong 2026, Propositions 3 and 4) estimates them by re
 posterior draws of the missing values.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -13,6 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import progress
 from pmbvar.exact.system import System
 from pmbvar.gibbs.missing.augmented import Augmented
 
@@ -31,12 +33,20 @@ def iterate(model: Augmented, moments: Moments, tolerance: float, most: int) -> 
     """Repeat the step until it moves the missing values' moments by less than `tolerance`."""
     mean, covariance = model.gaps.guess, np.diag(model.gaps.step**2)
     change, iteration = np.inf, 0
-    while change > tolerance and iteration < most:
-        before, sd_before = mean, np.sqrt(np.diag(covariance))
-        mean, covariance = moments(*model.given(mean, covariance).mode())
-        sd, iteration = np.sqrt(np.diag(covariance)), iteration + 1
-        moved = np.abs(mean - before) + np.abs(sd - sd_before)
-        change = float(np.max(moved / np.maximum(sd, 1e-3 * model.gaps.step)))
+    with progress.when_slow("EM") as report:
+        while change > tolerance and iteration < most:
+            before, sd_before = mean, np.sqrt(np.diag(covariance))
+            mean, covariance = moments(*model.given(mean, covariance).mode())
+            sd, iteration = np.sqrt(np.diag(covariance)), iteration + 1
+            moved = np.abs(mean - before) + np.abs(sd - sd_before)
+            change = float(np.max(moved / np.maximum(sd, 1e-3 * model.gaps.step)))
+            # The change falls geometrically, so its log measures the way to the tolerance.
+            report(
+                max(
+                    iteration / most,
+                    math.log1p(1 / max(change, tolerance)) / math.log1p(1 / tolerance),
+                )
+            )
     return Mode(model.given(mean, covariance), iteration, change)
 
 
@@ -53,7 +63,8 @@ class WeightedMoments:
 
     def __init__(self, model: Augmented, cells: Array) -> None:
         self.model, self.cells, self.effective_size = model, cells, float(len(cells))
-        normalisers = np.array([model.given(draw).log_normaliser() for draw in cells])
+        with progress.each("Weighing the draws", cells) as draws:
+            normalisers = np.array([model.given(draw).log_normaliser() for draw in draws])
         self.offsets = normalisers + model.gaps.initial_logpdf(cells)
 
     def __call__(self, B: Array, Sigma: Array) -> tuple[Array, Array]:

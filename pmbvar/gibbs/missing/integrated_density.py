@@ -92,7 +92,8 @@ class IntegratedDensity(ABC):
         weights, whole_weights = s.weights[:, None] ** 2 * extra[s.touched], extra[~s.touched]
 
         def density(W: Array) -> tuple[float, Array]:
-            value, on_filters = integrated(self.to_row @ W, weights, self.layout)
+            on_filters = np.empty((len(self.to_row), W.shape[1]))
+            value = integrated(self.to_row @ W, weights, self.layout, on_filters)
             if math.isnan(value) or not W[self.diagonal].min() > 0:
                 return -np.inf, W
             gradient = self.to_row.T @ on_filters

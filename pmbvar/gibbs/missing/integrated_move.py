@@ -16,6 +16,7 @@ import numpy as np
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.difference_equation import is_stable
 from pmbvar.core.numerics.linalg import invert_upper, triangular_root
+from pmbvar.core.runtime import progress
 from pmbvar.gibbs.missing.integrated_density import Density, IntegratedDensity
 from pmbvar.gibbs.sweep import State
 
@@ -72,7 +73,8 @@ class _Frame:
         """Stretch the directions in which `density` is flat at the mean of `draws` of W."""
         W, slopes = np.mean(draws, axis=0), np.array([self.slope(density(x)[1]) for x in draws])
         slope, step = self.slope(density(W)[1]), 0.01
-        around = [self.slope(density(W + self.change(u))[1]) for u in step * np.eye(self.size)]
+        with progress.each("Tuning", step * np.eye(self.size)) as changes:
+            around = [self.slope(density(W + self.change(u))[1]) for u in changes]
         curvature = (slope - np.array(around)) / step
         shares, directions = np.linalg.eigh((curvature + curvature.T) / 2)
         self.slow = np.ascontiguousarray(directions[:, shares < _SLOW])

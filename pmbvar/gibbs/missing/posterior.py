@@ -44,7 +44,7 @@ class MissingDataPosterior(GibbsPosterior):
     def __init__(self, model: Augmented, source: Source) -> None:
         self._model = model
         coefficients = Coefficients(model.var, model.at)
-        target = partial(ConjugateDensity, model.smoother, lambda _: model.update)
+        target = partial(ConjugateDensity, model.smoother, model.prior)
         sweep = Sweep([coefficients, MissingValues(model.smoother, target)])
         source = replace(source, coords=source.coords | {"cell": model.gaps.labels})
         super().__init__(sweep, source, model.update.restriction)
@@ -85,7 +85,7 @@ class MissingDataPosterior(GibbsPosterior):
         moments = em.exact_moments(self._model)
         if method == "weighted":
             count, rng = checks.integer("draws", draws, 2), checks.generator(random_seed)
-            chain = self._sweep.run(Request(1, count, 200, False, rng, False, {}))[0]
+            chain = self._sweep.run(Request(1, count, 200, False, rng, None, {}))[0]
             moments = em.WeightedMoments(self._model, chain["missing"][1][0])
         found = em.iterate(self._model, moments, tolerance, most)
         attrs: dict[str, Any] = {

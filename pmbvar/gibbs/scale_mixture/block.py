@@ -15,7 +15,12 @@ from pmbvar.core.numerics.linalg import invert_upper
 from pmbvar.data.container import Y_DIMS, Variables
 from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.scale_mixture import student_t
-from pmbvar.gibbs.scale_mixture.common_volatility import Latent, move_volatility, shift_level
+from pmbvar.gibbs.scale_mixture.common_volatility import (
+    Latent,
+    move_volatility,
+    shift_level,
+    started_path,
+)
 from pmbvar.gibbs.scale_mixture.rescaling import Rescaling
 from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws.common_volatility import PERSISTENCE_MEAN, PERSISTENCE_SD, STEP_SCALE
@@ -33,6 +38,8 @@ class ScaleMixtureBlock(Block):
         h, weights = np.zeros(len(self.used)), np.ones(len(self.var.time))
         nu = self.errors.nu or rng.uniform(4, 30)
         state.own[self] = Latent(h, rng.uniform(0.6, 0.98), rng.uniform(0.1, 0.6), nu, weights)
+        if self.errors.common_volatility:
+            state.own[self, "path"] = started_path(self.n, self.errors.student, rng)
 
     def _squares(self, state: State) -> tuple[Array, Array]:
         """Return u_t' Sigma^-1 u_t, and the inverse of Sigma's lower factor."""
@@ -44,7 +51,9 @@ class ScaleMixtureBlock(Block):
         now, (squares, inverse) = state.own[self], self._squares(state)
         prior = Rescaling.at(self.step.conjugacy.update(state.theta), state.B, inverse)
         if self.errors.common_volatility:
-            now = move_volatility(now, squares, self.used, self.n, rng)
+            padded = np.full(len(self.used), -1.0)
+            padded[self.used] = squares
+            now = move_volatility(state.own[self, "path"], now, padded, rng, adapt=state.tuning)
             c, prior = shift_level(self.step, state, now, prior, inverse, rng)
             now, state.Sigma = replace(now, h=now.h - c), state.Sigma * math.exp(c)
             squares = squares * np.exp(-c - now.h[self.used])

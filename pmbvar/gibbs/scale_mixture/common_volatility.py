@@ -2,21 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
 from pmbvar.core.checks import Array
 from pmbvar.gibbs.conjugate_step import ConjugateStep
-from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.scale_mixture import student_t
 from pmbvar.gibbs.scale_mixture.rescaling import Rescaling
+from pmbvar.gibbs.steps.log_variance import LogVariances, PathModel
+from pmbvar.gibbs.steps.proposal import Proposal
 from pmbvar.gibbs.steps.slice_step import slice_move
 from pmbvar.gibbs.sweep import State
 from pmbvar.laws.common_volatility import PERSISTENCE_MEAN, PERSISTENCE_SD, STEP_SCALE
 from pmbvar.laws.hierarchical import Family
 
-_PRIOR = np.array([PERSISTENCE_MEAN, PERSISTENCE_SD, STEP_SCALE, student_t.SHAPE, student_t.RATE])
+# Where chains and their proposals start, in atanh(phi), log(step) and log(nu - 2), and how widely.
+_CENTRE, _WIDTHS = np.array([[1.5, -1.1, 2.6]]), np.array([[0.4, 0.35, 0.6]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +37,33 @@ class Latent:
         return shocks / self.step
 
 
-def move_volatility(
-    now: Latent, squares: Array, used: Array, n: int, rng: np.random.Generator
-) -> Latent:
-    """Draw h, its persistence and its step, given u_t' Sigma^-1 u_t at the dates in use."""
-    from pmbvar.gibbs.scale_mixture.common_volatility_path import (
-        move_path,  # Numba is slow to import
+def started_path(n: int, student: bool, rng: np.random.Generator) -> LogVariances:
+    """Return a chain's sampler of one log variance of mean zero, which `n` errors share."""
+    model = PathModel(
+        errors=float(n),
+        level_sd=0.0,
+        step_sd=STEP_SCALE,
+        lowest_nu=2.0,
+        shape=student_t.SHAPE,
+        rate=student_t.RATE,
+        offset=2.0,
+        phi_mean=PERSISTENCE_MEAN,
+        phi_sd=PERSISTENCE_SD,
     )
+    size = 2 + student
+    return LogVariances(model, Proposal.around(_CENTRE[:, :size], _WIDTHS[:, :size]), rng)
 
-    h, padded = now.h.copy(), np.zeros(len(now.h))
-    padded[used] = squares
-    counts = used * float(n)
-    phi, step, nu = move_path(h, now.persistence, now.step, now.nu, padded, counts, _PRIOR, rng)
-    return replace(now, h=h, persistence=phi, step=step, nu=nu)
+
+def move_volatility(
+    path: LogVariances, now: Latent, squares: Array, rng: np.random.Generator, *, adapt: bool
+) -> Latent:
+    """Move h, its persistence, its step and nu from `now`, given u_t' Sigma^-1 u_t or else -1."""
+    if path.x.size:  # other moves have changed the level and nu since the last call
+        free = math.atanh(now.persistence), math.log(now.step), math.log(now.nu - 2)
+        path.h[0], path.free[0] = now.h, free[: path.free.shape[1]]
+    path.move(squares[None], rng, adapt=adapt)
+    phi, step, nu = (x.item() for x in (path.persistence, path.step, path.nu))
+    return replace(now, h=path.h[0].copy(), persistence=phi, step=step, nu=nu)
 
 
 def shift_level(
@@ -92,5 +107,5 @@ def shift_level(
             other = Rescaling.at(conjugacy.update(trial), state.B, inverse)
             if (there := log_joint(c + move, other, trial)) > height - rng.exponential():
                 c, prior, theta, height = c + move, other, trial, there
-    cast(HierarchicalBlock, step.blocks[0]).place(state, theta)
+    step.theta.place(state, theta)
     return c, prior

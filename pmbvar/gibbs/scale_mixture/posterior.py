@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.linalg import log_det, solve_lower
-from pmbvar.core.runtime import blas
+from pmbvar.core.runtime import blas, progress
 from pmbvar.data.container import Source
 from pmbvar.data.dates import calendar
 from pmbvar.data.models.linear import log_jacobian
@@ -77,9 +77,10 @@ class ScaleMixturePosterior(GibbsPosterior):
     def _pilot(self, rng: np.random.Generator) -> list[State]:
         """Return the second half of a short chain."""
         state, states = self._sweep.started(rng), []
-        for _ in range(_PILOT_SWEEPS):
-            self._sweep.advance(state, rng)
-            states.append(replace(state, own={self._scales: state.own[self._scales]}))
+        with progress.each("A short chain", range(_PILOT_SWEEPS)) as sweeps:
+            for _ in sweeps:
+                self._sweep.advance(state, rng)
+                states.append(replace(state, own={self._scales: state.own[self._scales]}))
         return states[_PILOT_SWEEPS // 2 :]
 
     @cached_property

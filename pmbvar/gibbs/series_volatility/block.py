@@ -1,33 +1,31 @@
 """The block of each series' own volatility and tails.
 
 An equation's standardised error is exp(h_t / 2) sqrt(w_t) N(0, 1), where under Student-t tails the
-weight w_t is inverse-gamma with shape and scale nu / 2. Given the errors, `log_variance` moves h,
+weight w_t is inverse-gamma with shape and scale nu / 2. Given the errors, `LogVariances` moves h,
 its autoregression and nu with the weights integrated out. The weights are then inverse-gamma, with
 shape (nu + 1) / 2 and scale (nu + e_t^2 exp(-h_t)) / 2.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from pmbvar.core.checks import Array
 from pmbvar.data.container import SIGMA_DIMS, Y_DIMS, Variables
 from pmbvar.data.models.var import Autoregression
-from pmbvar.gibbs.series_volatility import log_variance
 from pmbvar.gibbs.series_volatility.coefficients import Shocks
-from pmbvar.gibbs.steps.walker import Proposal
+from pmbvar.gibbs.steps.log_variance import LogVariances, PathModel
+from pmbvar.gibbs.steps.proposal import Proposal
 from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws import series_volatility as laws
 
-PRIOR = np.array(
-    [
-        laws.LEVEL_SD,
-        *laws.PERSISTENCE_SHAPES,
-        laws.STEP_SD,
-        laws.LOWEST_NU,
-        laws.EXCESS_SHAPE,
-        laws.EXCESS_RATE,
-    ]
+MODEL = PathModel(
+    errors=1.0,
+    level_sd=laws.LEVEL_SD,
+    step_sd=laws.STEP_SD,
+    lowest_nu=laws.LOWEST_NU,
+    shape=laws.EXCESS_SHAPE,
+    rate=laws.EXCESS_RATE,
+    alpha=laws.PERSISTENCE_SHAPES[0],
+    beta=laws.PERSISTENCE_SHAPES[1],
 )
 # Added to each squared error, so that a series that stands still keeps a variance above zero.
 _FLOOR = 1e-8
@@ -35,22 +33,9 @@ _FLOOR = 1e-8
 _CENTRE, _WIDTHS = np.array([1.6, -1.4, 1.8]), np.array([0.4, 0.35, 0.7])
 
 
-@dataclass
-class _Chain:
-    """By series: h followed by its mean, the parameters on the real line, and their proposal."""
-
-    x: Array
-    free: Array
-    proposal: Proposal
-
-    @property
-    def nu(self) -> Array:
-        return laws.LOWEST_NU + np.exp(self.free[:, 2])
-
-    @property
-    def inflation(self) -> Array | float:
-        """The log of each error's variance over its squared scale."""
-        return -np.log1p(-2 / self.nu) if self.free.shape[1] > 2 else 0.0
+def _inflation(paths: LogVariances) -> Array:
+    """Return the log of each error's variance over its squared scale."""
+    return -np.log1p(-2 / paths.nu)
 
 
 class SeriesVolatilityBlock(Block):
@@ -61,37 +46,21 @@ class SeriesVolatilityBlock(Block):
         self.used = np.isfinite(var.error_scales)
 
     def start(self, state: State, rng: np.random.Generator) -> None:
-        n, size = len(self.sd), 2 + self.student
-        proposal = Proposal(np.tile(_CENTRE[:size], (n, 1)), np.tile(_WIDTHS[:size], (n, 1)))
-        free = proposal.centre + _WIDTHS[:size] * rng.standard_normal((n, size))
-        state.own[self] = _Chain(np.empty(0), free, proposal)
+        centre, widths = (
+            np.tile(x[: 2 + self.student], (len(self.sd), 1)) for x in (_CENTRE, _WIDTHS)
+        )
+        state.own[self] = LogVariances(MODEL, Proposal.around(centre, widths), rng)
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
-        chain, shocks = state.own[self], state.own[Shocks]
-        squares = np.full((n := len(self.sd), len(self.used)), -1.0)
+        paths, shocks = state.own[self], state.own[Shocks]
+        squares = np.full((len(self.sd), len(self.used)), -1.0)
         squares[:, self.used] = np.square(shocks.errors) + _FLOOR
-        if not chain.x.size:
-            chain.x = np.array(
-                [
-                    log_variance.start(*pair, PRIOR, rng.standard_normal(len(self.used) + 1))
-                    for pair in zip(squares, chain.free, strict=True)
-                ]
-            )
-        leaps, steps = chain.proposal.draw(1, rng)
-        moves, noise = np.stack([leaps[0], steps[0]], axis=1), rng.standard_normal(chain.x.shape)
-        draws = np.column_stack([-rng.standard_exponential((n, 3)), rng.uniform(0.15, 0.6, n)])
-        draws[:, 0] += np.subtract(*chain.proposal.log_density(np.stack([leaps[0], chain.free])))
-        for i in range(n):
-            log_variance.update(
-                squares[i], chain.x[i], chain.free[i], PRIOR, moves[i], noise[i], draws[i]
-            )
-        if state.tuning:
-            chain.proposal.learn(chain.free.copy())
+        paths.move(squares, rng, adapt=state.tuning)
 
-        h = chain.x[:, :-1]
-        variances, typical = np.exp(h[:, self.used]), np.exp(h.mean(axis=1) + chain.inflation)
+        variances = np.exp(paths.h[:, self.used])
+        typical = np.exp(paths.h.mean(axis=1) + _inflation(paths))
         if self.student:
-            nu = chain.nu[:, None]
+            nu = paths.nu[:, None]
             spread = nu * variances + squares[:, self.used]
             variances = spread / (2 * rng.standard_gamma((nu + 1) / 2, spread.shape))
         shocks.weights = 1 / variances
@@ -101,23 +70,25 @@ class SeriesVolatilityBlock(Block):
 
     def means(self, state: State) -> Array:
         """Return the mean of each series' h."""
-        return state.own[self].x[:, -1]
+        return state.own[self].mean
 
     def shift(self, state: State, by: Array) -> None:
         """Add to each series' h and to its mean, for another block that has rescaled Sigma."""
-        state.own[self].x += by[:, None]
+        x = state.own[self].x
+        x[:, :-1] += by[:, None]
+        x[:, -1] += by / MODEL.level_sd
 
     def record(self, state: State) -> Variables:
-        chain, each = state.own[self], ("equation",)
-        shift = 2 * np.log(self.sd) + chain.inflation
-        log_variances = chain.x[:, :-1].T + shift
+        paths, each = state.own[self], ("equation",)
+        shift = 2 * np.log(self.sd) + _inflation(paths)
+        log_variances = paths.h.T + shift
         error_sd = np.sqrt(np.exp(log_variances[self.used]) @ np.square(state.own[Shocks].J.T))
         variables: Variables = {
             "Sigma": (SIGMA_DIMS, state.Sigma),
             "error_sd": (Y_DIMS, error_sd * self.var.volatility[:, None]),
             "log_variance": (("period", "equation"), log_variances),
-            "volatility_mean": (each, chain.x[:, -1] + shift),
-            "volatility_persistence": (each, np.tanh(chain.free[:, 0])),
-            "volatility_step": (each, np.exp(chain.free[:, 1])),
+            "volatility_mean": (each, paths.mean + shift),
+            "volatility_persistence": (each, paths.persistence),
+            "volatility_step": (each, paths.step),
         }
-        return variables | {"nu": (each, chain.nu)} if self.student else variables
+        return variables | {"nu": (each, paths.nu)} if self.student else variables

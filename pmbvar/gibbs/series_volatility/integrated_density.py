@@ -18,11 +18,14 @@ from pmbvar.laws.series_volatility import LEVEL_SD
 
 
 class SeriesVolatilityDensity(IntegratedDensity):
+    """The density for these two blocks. Its shape is the same at any chain's `state`."""
+
     def __init__(
         self,
         smoother: Smoother,
         equations: SeriesVolatilityCoefficients,
         paths: SeriesVolatilityBlock,
+        state: State,
     ) -> None:
         (k, n), self.equations, self.paths = equations.prior.mean.shape, equations, paths
         super().__init__(smoother, equations.prior.mean, np.arange(n))

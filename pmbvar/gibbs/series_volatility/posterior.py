@@ -1,6 +1,7 @@
 """The posterior when each series has its own stochastic volatility."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -39,11 +40,8 @@ class SeriesVolatilityPosterior(GibbsPosterior):
         )
         blocks: list[Block] = [equations, paths]
         if smoother := data.smoother:
-            blocks += [
-                MissingValues(
-                    smoother, lambda _: SeriesVolatilityDensity(smoother, equations, paths)
-                )
-            ]
+            target = partial(SeriesVolatilityDensity, smoother, equations, paths)
+            blocks.append(MissingValues(smoother, target))
         coords = data.coords | {
             "period": calendar.labels(var.index[var.lags :]),
             "time": calendar.labels(var.time),

@@ -132,10 +132,11 @@ class Layout(NamedTuple):
 
 
 @compiled
-def integrated(H: Array, weights: Array, s: Layout) -> tuple[float, Array]:
-    """Return minus the log likelihood and its gradient in H, which turns windows into errors.
+def integrated(H: Array, weights: Array, s: Layout, gradient: Array) -> float:
+    """Return minus the log likelihood, and fill in its `gradient` in H.
 
-    `weights` (windows, n) are the errors' precisions. The value is NaN if the cells have no law.
+    H turns windows into errors, and `weights` (windows, n) are their precisions. The value is NaN
+    if the cells have no law.
     """
     entry, cell, source, target = s.entry, s.cell, s.pair_source, s.pair_target
     n, pairs = H.shape[1], len(s.earlier)
@@ -150,7 +151,7 @@ def integrated(H: Array, weights: Array, s: Layout) -> tuple[float, Array]:
     factors = times(s.projection, precision).reshape((-1, s.loadings.width))
     log_det = factor(factors)
     if math.isnan(log_det):
-        return log_det, H
+        return log_det
 
     # Move the cells from the first guess to their mean.
     slopes = np.dot(np.dot(s.table, H) * weights, H.T).ravel()
@@ -172,9 +173,9 @@ def integrated(H: Array, weights: Array, s: Layout) -> tuple[float, Array]:
     for j in range(len(source)):
         on_terms[source[j]] = on_band[target[j]]
     spread = np.dot(weights.T, on_terms.reshape((len(weights), pairs)))
-    gradient = np.dot(table.T, weighted)
+    np.dot(table.T, weighted, gradient)
     for j in range(pairs):
         for i in range(n):
             gradient[s.earlier[j], i] += spread[i, j] * H[s.later[j], i] / 2
             gradient[s.later[j], i] += spread[i, j] * H[s.earlier[j], i] / 2
-    return (squares + log_det) / 2, gradient
+    return (squares + log_det) / 2

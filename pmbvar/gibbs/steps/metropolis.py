@@ -7,54 +7,19 @@ two is bounded and the chain is uniformly ergodic.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy import special
 
 from pmbvar.core.checks import Array
-from pmbvar.core.numerics.linalg import log_det, solve_lower
+from pmbvar.core.runtime import progress
+from pmbvar.gibbs.steps.proposal import Proposal
 
 _DF = 5.0
 # A last, wide component keeps this share, so that the chain can find what the search missed.
 _DEFENSIVE_SHARE, _DEFENSIVE_SD = 0.05, 3.0
 _PILOT_ROUNDS, _PILOT_DRAWS = 4, 150
-_WARM_UP = 50
-
-
-@dataclass(frozen=True, eq=False)
-class _Mixture:
-    shares: Array
-    centres: Array
-    factors: Array
-
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        which = rng.choice(len(self.shares), count, p=self.shares)
-        noise = rng.standard_normal((count, self.centres.shape[1], 1))
-        noise /= np.sqrt(rng.chisquare(_DF, (count, 1, 1)) / _DF)
-        return self.centres[which] + (self.factors[which] @ noise)[..., 0]
-
-    def log_terms(self, z: Array) -> Array:
-        """Return the log of each component's share times its density, (components, points)."""
-        size = z.shape[1]
-        squares = np.square(solve_lower(self.factors, (z - self.centres[:, None]).mT)).sum(axis=1)
-        constant = special.gammaln((_DF + size) / 2) - special.gammaln(_DF / 2)
-        constant += np.log(self.shares) - log_det(self.factors) - size / 2 * np.log(_DF * np.pi)
-        return constant[:, None] - (_DF + size) / 2 * np.log1p(squares / _DF)
-
-    def refitted(self, z: Array, log_weights: Array) -> Self:
-        """Move each component but the last to the weighted points that it accounts for."""
-        parts = special.softmax(log_weights) * special.softmax(self.log_terms(z)[:-1], axis=0)
-        centres, factors = self.centres.copy(), self.factors.copy()
-        for i, part in enumerate(parts + 1e-300):
-            weights = part / part.sum()
-            centres[i] = weights @ z
-            # The old spread counts for two points, in case a few points have all the weight.
-            trust = 1 / (1 + 2 * np.square(weights).sum())
-            spread = (z - centres[i]).T * weights @ (z - centres[i])
-            old = factors[i] @ factors[i].T / 4
-            factors[i] = np.linalg.cholesky(0.8 * trust * spread + (1 - trust) * old)
-        return type(self)(_shares(parts.sum(axis=1) + 0.01), centres, factors)
+_WARM_UP, _AT_ONCE = 50, 1000
 
 
 def _shares(weights: Array) -> Array:
@@ -101,20 +66,38 @@ class Sampler:
     def __init__(self, log_density: Callable[[Array], Array], bounds: Array, peaks: Array) -> None:
         self._target, size = Bounded(log_density, bounds), peaks.shape[1]
         centres = self._target.free(peaks)
-        spreads = [np.diag(self._target.widths(centre)) for centre in centres]
-        self._proposal = _Mixture(
-            _shares(np.ones(len(peaks))),
-            np.vstack([centres, centres[0]]),
-            np.array([*spreads, _DEFENSIVE_SD * np.eye(size)]),
+        widths = [*map(self._target.widths, centres), np.full(size, _DEFENSIVE_SD)]
+        self._parts = Proposal.around(np.vstack([centres, centres[0]]), np.array(widths), _DF)
+        self._shares, rng = _shares(np.ones(len(peaks))), np.random.default_rng(0)
+        with progress.each("Fitting the proposal", range(_PILOT_ROUNDS)) as rounds:
+            for _ in rounds:
+                self._refit(*self._propose(_PILOT_DRAWS * size, rng))
+
+    def _log_terms(self, z: Array) -> Array:
+        """Return the log of each component's share times its density, (points, components)."""
+        return np.log(self._shares) + self._parts.log_density(z[:, None])
+
+    def _refit(self, z: Array, log_weights: Array) -> None:
+        """Move each component but the last to the weighted points that it accounts for."""
+        masses = special.softmax(log_weights) * special.softmax(
+            self._log_terms(z)[:, :-1].T, axis=0
         )
-        rng = np.random.default_rng(0)
-        for _ in range(_PILOT_ROUNDS):
-            self._proposal = self._proposal.refitted(*self._propose(_PILOT_DRAWS * size, rng))
+        weights = (masses + 1e-300) / (masses + 1e-300).sum(axis=1, keepdims=True)
+        # The old spread counts for two points, in case a few points have all the weight.
+        trust = 1 / (1 + 2 * np.square(weights).sum(axis=1))[:, None, None]
+        old = self._parts
+        new = old[:-1].refitted(z, weights, 0.8 * trust, (1 - trust) / 4)
+        centres, factors = [*new.centre, old.centre[-1]], [*new.factor, old.factor[-1]]
+        self._parts = Proposal(np.array(centres), np.array(factors), _DF)
+        self._shares = _shares(masses.sum(axis=1) + 0.01)
 
     def _propose(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return proposals, and the log of the target over the proposal's density at each."""
-        z = self._proposal.draw(count, rng)
-        return z, self._target(z) - special.logsumexp(self._proposal.log_terms(z), axis=0)
+        chosen = self._parts[rng.choice(len(self._shares), count, p=self._shares)]
+        z = chosen.leaps(chosen.steps(1, rng), rng)[0]
+        with progress.each("Weighing hyperparameters", range(0, count, _AT_ONCE)) as starts:
+            heights = np.concatenate([self._target(z[i : i + _AT_ONCE]) for i in starts])
+        return z, heights - special.logsumexp(self._log_terms(z), axis=1)
 
     def chain(self, rng: np.random.Generator, tune: int | None = None) -> Callable[[int], Array]:
         """Start a chain, and return the function that gives its next `count` states."""

@@ -109,8 +109,10 @@ def _eliminate(m: Array, rows: int, columns: int) -> None:
                 m[i * columns + k] = 0.0
 
 
-def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Array) -> Array:
-    """Put `inputs` in the first cells of `m`, run `program`, and return the cells `outputs`."""
+def _run(
+    program: Array, addresses: Array, m: Array, inputs: Array, outputs: Array, values: Array
+) -> None:
+    """Put `inputs` in the first cells of `m`, run `program`, and copy `outputs` to `values`."""
     for i in range(len(inputs)):
         m[i] = inputs[i]
     for line in program:
@@ -178,10 +180,8 @@ def _run(program: Array, addresses: Array, m: Array, inputs: Array, outputs: Arr
             else:
                 for i in range(rows):
                     result[i] = _scalar(code, m[x[i]], m[y[i]])
-    values = np.empty(len(outputs))
     for i in range(len(outputs)):
         values[i] = m[outputs[i]]
-    return values
 
 
 run: Any = compiled(_run)  # Numba's dispatcher, which also knows what it has compiled
@@ -207,4 +207,4 @@ def load(announce: Callable[[str], None]) -> None:
         if not run.signatures:
             cells, numbers = np.zeros(0, np.uint32), np.zeros(0)
             with event.install_listener("numba:compile", _Announcer(announce)):
-                run(np.zeros((0, 7), np.int64), cells, numbers, numbers, cells)
+                run(np.zeros((0, 7), np.int64), cells, numbers, numbers, cells, numbers)

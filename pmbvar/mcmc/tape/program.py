@@ -161,6 +161,12 @@ class Tape:
 
         def make() -> Callable[[Array], Array]:
             memory = initial.copy()
-            return lambda vector: machine.run(program, addresses, memory, vector, cells)
+
+            def function(vector: Array) -> Array:
+                values = np.empty(len(cells))
+                machine.run(program, addresses, memory, vector, cells, values)
+                return values
+
+            return function
 
         return make

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.runtime import notices
+from pmbvar.core.runtime import notices, progress
 from pmbvar.mcmc.tape.compiler import Compiled, in_python
 from pmbvar.mcmc.tape.flattening import FlatModel
 from pmbvar.mcmc.tape.stepwise import described
@@ -25,8 +25,9 @@ def record(variables: Compiled, positions: Array) -> dict[str, Array]:
     function, rows = variables.make(), positions.reshape(math.prod(batch), -1)
     ends = np.cumsum([x.size for x in flat.layout.values()])
     joined = np.empty((len(rows), ends[-1]), np.result_type(float, *flat.layout.values()))
-    for i, row in enumerate(rows):
-        joined[i] = function(row)
+    with progress.each("Computing the variables", range(len(rows))) as draws:
+        for i in draws:
+            joined[i] = function(rows[i])
 
     recorded = {}
     parts = np.split(joined, ends[:-1], axis=1)

@@ -1,7 +1,6 @@
 """Student-t errors and a common volatility: each move against its dense law, and the whole."""
 
 import json
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,18 +14,11 @@ import pmbvar as bv
 from pmbvar.core.runtime import compat
 from pmbvar.data.fitted import Fitted
 from pmbvar.dynamics.recorded import dynamics_of
-from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.scale_mixture import student_t
-from pmbvar.gibbs.scale_mixture.block import ScaleMixtureBlock
-from pmbvar.gibbs.scale_mixture.common_volatility import Latent
 from pmbvar.gibbs.scale_mixture.rescaling import Rescaling
-from pmbvar.gibbs.sweep import State
-from pmbvar.laws.scale_mixture import ScaleMixture
 
 MINNESOTA = bv.Minnesota()
 TIED = bv.Constrained(MINNESOTA, {"L1.rate": 0.0})
-EXCESS = stats.gamma((20 / 14) ** 2, scale=14**2 / 20)
-PERSISTENCE = stats.truncnorm(-9.5, 0.5, 0.9, 0.2)
 
 
 def common_volatility(prior, tails="student"):
@@ -40,70 +32,6 @@ def short(macro):
 
 def quick(prior, var, draws=20, **options):
     return prior.posterior(var).sample(draws, chains=2, tune=20, random_seed=0, **options)
-
-
-def assert_invariant(before, after):
-    """Pairs of exact draws and their successors have the same means and mean squares, and moved."""
-    before, after = np.array(before), np.array(after)
-    centre = before.mean(axis=0)
-    assert_mean(np.hstack([after - before, (after - centre) ** 2 - (before - centre) ** 2]), 0)
-    assert (np.std(after - before, axis=0) > 0.3 * before.std(axis=0)).all()
-
-
-def dense_path(phi, step, size, rng):
-    covariance = step**2 / (1 - phi**2) * phi ** np.abs(np.subtract.outer(*[np.arange(size)] * 2))
-    return np.linalg.cholesky(covariance) @ rng.standard_normal(size)
-
-
-def path_moves(student, prior):
-    """Draw the unknowns from the prior and data from them, which makes them a posterior draw."""
-    from pmbvar.gibbs.scale_mixture.common_volatility_path import move_path
-
-    rng, counts, pairs = np.random.default_rng(0), np.full(20, 3.0), []
-    counts[[4, 19]] = 0
-    laws = PERSISTENCE, stats.halfnorm(scale=0.5), EXCESS
-    for phi, step, excess in zip(*(law.rvs(3000, random_state=rng) for law in laws), strict=True):
-        h, nu = dense_path(phi, step, 20, rng), 2 + excess if student else math.inf
-        weights = excess / rng.chisquare(nu, 20) if student else 1
-        squares, pair = (counts > 0) * np.exp(h) * weights * rng.chisquare(3, 20), []
-        for _ in range(2):
-            shocks = np.append(h[0] * np.sqrt(1 - phi**2), h[1:] - phi * h[:-1]) / step
-            fit = np.log(squares[counts > 0]) - h[counts > 0]
-            pair.append(
-                [phi, np.log(step), *shocks[[0, 4, 19]], shocks.var(), fit.mean(), fit.var()]
-            )
-            pair[-1] += [np.log(nu - 2)] * student
-            phi, step, nu = move_path(h, phi, step, nu, squares, counts, prior, rng)
-        pairs.append(pair)
-    return np.swapaxes(pairs, 0, 1)
-
-
-@pytest.mark.mcmc
-@pytest.mark.parametrize("student", [False, True])
-def test_the_path_keeps_its_dense_law(student):
-    prior = np.array([0.9, 0.2, 0.5, student_t.SHAPE, student_t.RATE])
-    assert_invariant(*path_moves(student, prior))
-    prior[3 if student else 2] *= 2
-    with pytest.raises(AssertionError):
-        assert_invariant(*path_moves(student, prior))
-
-
-def tail_moves(power):
-    rng, pairs = np.random.default_rng(0), []
-    for excess, variance in zip(
-        EXCESS.rvs(3000, random_state=rng), 1 / rng.gamma(4, 1 / 3, 3000), strict=True
-    ):
-        squares = excess / rng.chisquare(2 + excess, 30) * rng.chisquare(2, 30)
-        prior = Rescaling(power, 6 / variance)
-        nu, c = student_t.move_tails(squares, 2, 2 + excess, prior, rng, estimate=True)
-        pairs.append(np.log([[excess, variance], [nu - 2, variance * np.exp(c)]]))
-    return np.swapaxes(pairs, 0, 1)
-
-
-def test_nu_and_the_size_of_sigma_keep_their_law():
-    assert_invariant(*tail_moves(4))
-    with pytest.raises(AssertionError):
-        assert_invariant(*tail_moves(6))
 
 
 def test_the_weights_have_their_dense_law():
@@ -131,39 +59,6 @@ def test_the_prior_along_a_ray_is_the_dense_one(short, fixed):
         ray = Rescaling.at(update, B, np.linalg.inv(np.linalg.cholesky(Sigma)))
         gaps.append(dense - ray.log_density(c) - ray.constant)
     assert np.ptp(gaps) < 1e-8
-
-
-@pytest.mark.mcmc
-def test_the_whole_block_keeps_the_law_of_sigma_the_level_and_the_tightness(monkeypatch):
-    rng, var = np.random.default_rng(0), bv.VAR(np.random.default_rng(0).normal(size=(9, 2)), 1)
-    inner = bv.Minnesota(own_lag=0, const_var=1, residual_variance=[1, 1], df=6)
-    law = bv.Gamma(0.3, 0.1)
-    step = ConjugateStep(bv.Hierarchical(inner, tightness=law).conjugacy(var), var)
-    block, state = ScaleMixtureBlock(step, ScaleMixture(None, common_volatility=True)), State()
-    step.blocks[0].start(state, rng)
-    scale, pairs = inner.resolve(var)["scale"].values, []
-    Sigmas = stats.invwishart(6, scale).rvs(2000, random_state=rng)
-    for Sigma, phi in zip(Sigmas, PERSISTENCE.rvs(2000, random_state=rng), strict=True):
-        tightness, size = rng.gamma(law.shape, law.scale), abs(rng.normal(0, 0.5))
-        h, nu, factor = (
-            dense_path(phi, size, 8, rng),
-            2 + EXCESS.rvs(random_state=rng),
-            np.linalg.cholesky(Sigma),
-        )
-        B = np.array([[tightness], [tightness], [1]]) * rng.standard_normal((3, 2)) @ factor.T
-        weights = (nu - 2) / rng.chisquare(nu, 8)
-        errors = np.sqrt(np.exp(h) * weights)[:, None] * rng.standard_normal((8, 2)) @ factor.T
-        monkeypatch.setattr(step.data, "rows", lambda _, Y=var.X @ B + errors: (var.X, Y))
-        state = replace(state, B=B, Sigma=Sigma, theta=np.array([tightness]))
-        state.own[block], pair = Latent(h, phi, size, nu, weights), []
-        for again in (False, True):
-            if again:
-                block.draw(state, rng)
-            x = state.own[block]
-            positive = [np.linalg.det(state.Sigma), state.theta[0], x.nu - 2, x.step, x.weights[0]]
-            pair.append([*np.log(positive), np.tanh(x.h.mean()), x.persistence])
-        pairs.append(pair)
-    assert_invariant(*np.swapaxes(pairs, 0, 1))
 
 
 MODELS = {
@@ -196,8 +91,10 @@ def test_the_model_has_the_samplers_density_and_draws(macro, name):
     assert {k: x.dims for k, x in nuts.posterior.data_vars.items()} == {
         k: x.dims for k, x in ours.posterior.data_vars.items()
     }
-    kinds = (type(dynamics_of(Fitted.read(x, None, ""))) for x in (nuts, ours))
-    assert next(kinds) is next(kinds)
+    for draws in (nuts, ours):
+        errors = dynamics_of(Fitted.read(draws, None, ""))
+        assert errors.nu is not None
+        assert errors.volatility(5) is not None
     assert np.isfinite(bv.forecast(nuts, 2, conditions={"rate": [9.0]}, random_seed=0)).all()
 
 

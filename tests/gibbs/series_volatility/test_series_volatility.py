@@ -10,9 +10,9 @@ import pmbvar as bv
 from pmbvar.data.missing.gaps import Gaps
 from pmbvar.data.missing.smoother import Smoother
 from pmbvar.gibbs.missing.completed import Completed
-from pmbvar.gibbs.series_volatility import log_variance
-from pmbvar.gibbs.series_volatility.block import PRIOR
+from pmbvar.gibbs.series_volatility.block import MODEL
 from pmbvar.gibbs.series_volatility.coefficients import SeriesVolatilityCoefficients
+from pmbvar.gibbs.steps import log_variance_kernels as kernels
 from pmbvar.laws import series_volatility as laws
 from pmbvar.priors.conjugate.residual_variance import residual_variance, robust_variance
 
@@ -69,8 +69,10 @@ def test_the_density_of_the_log_variance_against_scipy(size):
         x, free, slope = rng.normal(0, 0.5, 13), rng.normal(0.5, 0.5, size), np.empty(13)
         phi, step, h = np.tanh(free[0]), np.exp(free[1]), x[:-1]
         covariance = step**2 / (1 - phi**2) * phi ** np.abs(np.subtract.outer(range(12), range(12)))
-        expected = stats.multivariate_normal(np.full(12, x[-1]), covariance).logpdf(h)
-        expected += stats.norm(0, laws.LEVEL_SD).logpdf(x[-1]) + np.log(1 - phi**2) + free[1]
+        expected = stats.multivariate_normal(np.full(12, laws.LEVEL_SD * x[-1]), covariance).logpdf(
+            h
+        )
+        expected += stats.norm.logpdf(x[-1]) + np.log(1 - phi**2) + free[1]
         expected += stats.beta(*laws.PERSISTENCE_SHAPES).logpdf((phi + 1) / 2)
         expected += stats.halfnorm(scale=laws.STEP_SD).logpdf(step)
         law = stats.norm(0, np.exp(h / 2))
@@ -78,10 +80,10 @@ def test_the_density_of_the_log_variance_against_scipy(size):
             excess = stats.gamma(laws.EXCESS_SHAPE, scale=1 / laws.EXCESS_RATE)
             expected += excess.logpdf(np.exp(free[2])) + free[2]
             law = stats.t(laws.LOWEST_NU + np.exp(free[2]), 0, np.exp(h / 2))
-        ours = log_variance.log_density(squares, x, free, PRIOR, slope)
+        ours = kernels.log_density(squares, x, free, MODEL, slope)
         gaps.append(ours - expected - law.logpdf(errors)[seen].sum())
         moved = [
-            log_variance.log_density(squares, x + d, free, PRIOR, np.empty(13))
+            kernels.log_density(squares, x + d, free, MODEL, np.empty(13))
             for d in 1e-6 * np.eye(13)
         ]
         assert_allclose((np.array(moved) - ours) / 1e-6, slope, atol=1e-3, rtol=1e-4)
