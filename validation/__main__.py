@@ -13,6 +13,7 @@ import matplotlib
 from validation import (
     calibration,
     forecasts,
+    mutations,
     nowcasts,
     nuts,
     own_models,
@@ -30,6 +31,7 @@ _STUDIES = [
     calibration,
     record,
     planted,
+    mutations,
     own_models,
     precision,
     software,

@@ -7,6 +7,8 @@ from support import assert_mean, assert_moments, flat
 
 import pmbvar as bv
 from pmbvar.core.runtime import compat
+from pmbvar.data.fitted import Fitted
+from pmbvar.dynamics.recorded import dynamics_of
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +55,13 @@ def test_shocks_take_the_size_of_a_date(one_draw):
     assert_allclose(*(bv.forecast(x, 2, random_seed=0) for x in (draws, rooted)))
     with pytest.warns(UserWarning, match="uncorrelated only"):
         bv.structural_shocks(rooted)
+
+
+@pytest.mark.mcmc
+def test_past_scales_are_drawn_given_the_residuals(one_draw):
+    """An error's precision has the prior Gamma(nu / 2, rate (nu - 2) exp(h) / 2), and one datum."""
+    draws, one = one_draw
+    fitted, L = Fitted.read(draws, None, ""), np.linalg.cholesky(one["Sigma"].values)
+    errors = np.linalg.solve(L / L.diagonal(), (fitted.var.Y - fitted.var.X @ one["B"].values).T).T
+    sds = dynamics_of(fitted).realised(np.random.default_rng(0)) * L.diagonal()
+    assert_mean(sds**-2, (9 + 1) / ((9 - 2) * np.exp(one["log_variance"].values) + errors**2))

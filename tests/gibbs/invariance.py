@@ -67,7 +67,7 @@ class World:
         raise NotImplementedError
 
     def unknowns(self, rng):
-        """Draw from the prior: B, theta, and `impact` (dates, n, n), which turns N(0, I) into errors."""
+        """Draw B, theta, and `impact` (dates, n, n), which turns N(0, I) into errors."""
         raise NotImplementedError
 
     def place(self, truth, blocks, state):

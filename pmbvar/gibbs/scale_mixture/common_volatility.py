@@ -18,6 +18,8 @@ from pmbvar.laws.hierarchical import Family
 
 # Where chains and their proposals start, in atanh(phi), log(step) and log(nu - 2), and how widely.
 _CENTRE, _WIDTHS = np.array([[1.5, -1.1, 2.6]]), np.array([[0.4, 0.35, 0.6]])
+# A move of one path costs little beside the rest of a sweep.
+_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,8 @@ def move_volatility(
     if path.x.size:  # other moves have changed the level and nu since the last call
         free = math.atanh(now.persistence), math.log(now.step), math.log(now.nu - 2)
         path.h[0], path.free[0] = now.h, free[: path.free.shape[1]]
-    path.move(squares[None], rng, adapt=adapt)
+    for _ in range(_ROUNDS):
+        path.move(squares[None], rng, adapt=adapt)
     phi, step, nu = (x.item() for x in (path.persistence, path.step, path.nu))
     return replace(now, h=path.h[0].copy(), persistence=phi, step=step, nu=nu)
 
