@@ -64,7 +64,7 @@ EDITS = [
         "gibbs/steps/walker.py",
         "+ back - forth",
         "- back + forth",
-        _blocks("hierarchical_stable"),
+        "gibbs/steps/test_steps.py::test_a_walker",
     ),
     Edit(
         "The proposal's density is left out",
@@ -78,7 +78,7 @@ EDITS = [
         "gibbs/steps/slice_step.py",
         "- rng.standard_exponential()",
         "- rng.standard_exponential() / 4",
-        _blocks("given_nu"),
+        "gibbs/steps/test_steps.py::test_a_slice",
     ),
     Edit(
         "The gaps get the scales of the date before",
@@ -99,6 +99,13 @@ EDITS = [
         "gibbs/missing/integrated_move.py",
         "float(value - momentum @ momentum / 2 - before)",
         "float(value - before)",
+        "gibbs/steps/test_steps.py::test_a_hamiltonian_trajectory",
+    ),
+    Edit(
+        "The move accepts explosive draws",
+        "gibbs/missing/integrated_move.py",
+        "if not state.stable or",
+        "if state.stable or",
         _blocks("integrated_gaps"),
     ),
     Edit(
@@ -106,13 +113,13 @@ EDITS = [
         "gibbs/missing/integrated_conjugate.py",
         "np.arange(len(x.equations), 0, -1)",
         "np.arange(len(x.equations))[::-1]",
-        _blocks("integrated_gaps"),
+        "gibbs/missing/test_aggregated.py::test_the_integrated_density_and_its_gradient",
     ),
     Edit(
         "The Jacobian of the coefficients is left out",
         "gibbs/series_volatility/integrated_density.py",
         "- (k + np.arange(n)) - 1.0",
-        "- 1.0",
+        "- np.arange(n) - 1.0",
         _blocks("series_mean"),
     ),
     Edit(
@@ -134,7 +141,7 @@ EDITS = [
         "gibbs/scale_mixture/common_volatility.py",
         " + np.log(theta[tied]).sum()",
         "",
-        _blocks("common_normal"),
+        "gibbs/test_invariance.py::test_the_level_of_the_volatility_against_sigma_and_the_tightness",
     ),
     Edit(
         "The other lags' prior lacks its constant",

@@ -62,8 +62,9 @@ then fail. Of {len(edits)}, {sum(caught)} were caught.
 
 `test_blocks` is a test of prior invariance. Unknowns drawn from the prior, with data drawn from
 them, are a draw from the posterior, and a correct block leaves their distribution alone. z is the
-largest change, in Monte Carlo errors, and the test allows about 4.9. It has a few hundred draws, so
-it can miss an error that moves a distribution by less than about a quarter of its standard deviation.
+largest change, in Monte Carlo errors, and the test allows about 4.9. It takes a few hundred draws,
+and five times as many if some z is above 3.5. So it can miss an error that shifts nothing
+that it watches by more than about a quarter of its standard deviation.
 
 {table(results)}
 """

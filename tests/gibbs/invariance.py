@@ -21,10 +21,10 @@ from pmbvar.gibbs.pandemic import PandemicScales
 
 # Two series with one lag and a constant. One row has twice the errors' size, and one is left out.
 N, ROWS, LOUD, LEFT_OUT = 2, 12, 4, 9
-# Each move is made so many times, which lets a small bias build up.
-REPEATS = 2
 # The chance that a correct move fails, over all its comparisons.
 FALSE_ALARM = 1e-4
+# A z beyond this is looked into, with so many times more runs. So only doubt costs time.
+SUSPICIOUS, MORE = 3.5, 4
 
 _GAPS_OF = Gaps.of
 
@@ -37,7 +37,10 @@ def _gaps(var):
 
 
 def shortcuts():
-    """Return patches that make a posterior quick to build, and change only its proposals."""
+    """Return patches that make a posterior quick to build, and its proposals poor.
+
+    The worse a proposal is, the more its correction matters.
+    """
 
     def centre(log_joint, laws):
         return np.array([[law.centre for law in laws.laws]])
@@ -48,6 +51,7 @@ def shortcuts():
         mock.patch("pmbvar.gibbs.hierarchical.posterior.find_peaks", centre),
         mock.patch("pmbvar.gibbs.steps.metropolis._PILOT_ROUNDS", 1),
         mock.patch("pmbvar.gibbs.missing.integrated_move._REFITS", (2,)),
+        mock.patch("pmbvar.gibbs.missing.integrated_move._ACCEPTANCE", 0.5),
     ]
 
 
@@ -56,11 +60,12 @@ class World:
     """A model, written out by hand.
 
     `hidden` is "few" or "many" for gaps, or a rule by which the first series is aggregated.
+    Each move is made twice in each of the `runs`, which lets a small bias build up.
     """
 
     hidden: str | None = None
     stable: bool = False
-    runs: int = 400
+    runs: int = 300
 
     def prior(self, truth):
         """Return the package's prior."""
@@ -92,7 +97,7 @@ class World:
     def simulate(self, rng):
         """Return the unknowns, with the complete series `y`, and the VAR of what is observed."""
         truth = self.unknowns(rng)
-        while self.stable and np.abs(np.linalg.eigvals(truth.B[:N])).max() >= 1:
+        while self.stable and explosive(truth.B):
             truth = self.unknowns(rng)
         truth.y = y = rng.standard_normal((ROWS, N))
         shifts = getattr(truth, "shifts", np.zeros((ROWS - 1, N)))
@@ -110,6 +115,8 @@ class World:
             data[:, 0], options = np.nan, {"aggregated": {"y1": self.hidden}}
             for t in range(2 if self.hidden == "mean" else 5, ROWS, 3):
                 data[t, 0] = y[t + 1 - len(weights) : t + 1, 0] @ weights / 3
+        if np.nanmax(np.abs(data)) > 1e5:  # choosing among data leaves each posterior as it is
+            return self.simulate(rng)
         return truth, bv.VAR(data, 1, volatility={LOUD: 2}, **options)
 
     def measured(self, blocks, state, y):
@@ -136,10 +143,15 @@ class World:
         self.place(truth, blocks, state)
         yield "the truth", self.measured(blocks, state, truth.y)
         for move in moves(sweep):
-            for block in move * REPEATS:
+            for block in move * 2:
                 block.draw(state, rng)
             name = " and ".join(type(block).__name__ for block in move)
+            assert not (self.stable and explosive(state.B)), f"{name} leaves B explosive"
             yield name, self.measured(blocks, state, truth.y)
+
+
+def explosive(B):
+    return np.abs(np.linalg.eigvals(B[:N])).max() >= 1
 
 
 def moves(sweep):
@@ -167,24 +179,31 @@ def z_scores(before, after):
     changes = np.array([after - before, after**2 - before**2])
     return SimpleNamespace(
         z=np.abs(changes.sum(axis=1)) / np.sqrt(np.square(changes).sum(axis=1) + 1e-300),
-        moved=changes[0].std(axis=0),
+        moved=(changes[0] != 0).mean(axis=0),
         varies=before.std(axis=0) > 0.1,
     )
 
 
-def assert_invariant(world):
-    """Each move keeps the law of every feature, as do they all, and together they move each."""
-    rng = np.random.default_rng(0)
-    runs = [dict(world.chain(rng)) for _ in range(world.runs)]
+def compared(runs):
+    """Return the features' labels, and `z_scores` for each move and then for the whole sweep."""
     labels = [f"{name}[{i}]" for name, x in runs[0]["the truth"].items() for i in range(len(x))]
-    names = list(runs[0])
     values = np.array([[np.concatenate(list(x.values())) for x in run.values()] for run in runs])
     values = np.round(values.swapaxes(0, 1), 9)
+    found = dict(zip(list(runs[0])[1:], map(z_scores, values, values[1:]), strict=True))
+    return labels, found | {"A sweep": z_scores(values[0], values[-1])}
+
+
+def assert_invariant(world):
+    """Each move keeps the law of every feature, as do they all, and together they move each."""
+    rng, runs = np.random.default_rng(0), []
+    for count in (world.runs, MORE * world.runs):
+        runs += [dict(world.chain(rng)) for _ in range(count)]
+        labels, found = compared(runs)
+        if max(x.z.max() for x in found.values()) < SUSPICIOUS:
+            break
     limit = stats.norm.isf(FALSE_ALARM / 2 / (2 * len(labels)))
-    pairs = [*zip(names[1:], values, values[1:], strict=False), ("A sweep", values[0], values[-1])]
-    for name, before, after in pairs:
-        found = z_scores(before, after)
-        z = found.z.max(axis=0)
+    for name, x in found.items():
+        z = x.z.max(axis=0)
         assert z.max() < limit, f"{name} changes the law of {labels[z.argmax()]}: z = {z.max():.1f}"
-    still = np.flatnonzero(found.varies & (found.moved < 0.2))
+    still = np.flatnonzero(found["A sweep"].varies & (found["A sweep"].moved < 0.2))
     assert not len(still), f"A sweep hardly moves {[labels[i] for i in still]}"

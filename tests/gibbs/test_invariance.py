@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +17,8 @@ from pmbvar import gibbs
 from pmbvar.gibbs.hierarchical.block import HierarchicalBlock
 from pmbvar.gibbs.proxy_block import Latest, ProxyBlock
 from pmbvar.gibbs.scale_mixture.block import ScaleMixtureBlock
-from pmbvar.gibbs.scale_mixture.common_volatility import Latent
+from pmbvar.gibbs.scale_mixture.common_volatility import Latent, shift_level
+from pmbvar.gibbs.scale_mixture.rescaling import Rescaling
 from pmbvar.gibbs.series_volatility.block import SeriesVolatilityBlock
 from pmbvar.gibbs.series_volatility.coefficients import SeriesVolatilityCoefficients, Shocks
 from pmbvar.gibbs.sweep import Block, State
@@ -106,7 +107,12 @@ class Conjugate(World):
     def features(self, blocks, state, X, Y):
         white = np.linalg.inv(np.linalg.cholesky(state.Sigma)).T
         noise = (state.B[: N + 1] - minnesota(self)[1]) / self._sds(state.theta) @ white
-        return fit((Y - X @ state.B) @ white, X) | {
+        errors = (Y - X @ state.B) @ white
+        # The prior is some more rows, and the errors' projection on them all is B's own error.
+        rows = np.vstack([X, np.eye(N + 1, X.shape[1]) / self._sds(state.theta)])
+        own = np.linalg.qr(rows)[0].T @ np.vstack([errors, -noise])
+        return fit(errors, X) | {
+            "B's posterior": np.square(own).sum(),
             "B": state.B,
             "Sigma": [*state.Sigma[np.tril_indices(N)], np.linalg.det(state.Sigma)],
             "theta": state.theta,
@@ -253,6 +259,8 @@ class BySeries(World):
         phi, step = 2 * rng.beta(200, 1.5, N) - 1, np.abs(rng.normal(0, 0.3, N))
         mean, nu = rng.normal(0, 2, (N, 1)), 3 + rng.gamma(2, 2.5, (N, 1))
         h = mean + autoregression(phi, step, rng)
+        if h.min() < -16:  # this is rare, and there the sampler's floor under a variance binds
+            return self.unknowns(rng)
         variances = np.exp(h) * (nu / rng.chisquare(nu, h.shape) if self.student else 1)
         free = np.column_stack([np.arctanh(phi), np.log(step), np.log(nu - 3)])
         impact = J * (sd * np.sqrt(variances.T))[:, None]
@@ -292,11 +300,11 @@ class BySeries(World):
 
 
 WORLDS = {
-    "gaps": Conjugate("few"),
+    "gaps": Conjugate("few", runs=500),
     "restricted_stable": Conjugate("few", stable=True, restricted=True),
     "hierarchical_stable": Conjugate("few", stable=True, estimated=True),
-    "integrated_gaps": Conjugate("many", stable=True),
-    "integrated_growth": Conjugate("growth", estimated=True, restricted=True, runs=250),
+    "integrated_gaps": Conjugate("many", stable=True, runs=250),
+    "integrated_growth": Conjugate("growth", estimated=True, restricted=True, runs=150),
     "pandemic": Pandemic("few", estimated=True),
     "student": Mixture("few", restricted=True),
     "given_nu": Mixture(nu=4.0),
@@ -306,7 +314,7 @@ WORLDS = {
     "proxy": Proxy("few", estimated=True),
     "series": BySeries("few"),
     "series_normal_stable": BySeries(stable=True, student=False),
-    "series_mean": BySeries("mean", runs=250),
+    "series_mean": BySeries("mean", runs=200),
 }
 CHAINS = {
     "hierarchical": Independence(Conjugate(estimated=True)),
@@ -322,6 +330,26 @@ def test_blocks(world):
 @each(CHAINS, "world")
 def test_the_independence_sampler(world):
     assert_invariant(world)
+
+
+def test_the_level_of_the_volatility_against_sigma_and_the_tightness():
+    """That move does not look at the data, so one model serves thousands of runs."""
+    world, rng = WORLDS["common_normal"], np.random.default_rng(0)
+    step = world.prior(None).posterior(world.simulate(rng)[1])._step
+    step.theta.start(state := State(), rng)
+
+    def chain(rng):
+        truth = world.unknowns(rng)
+        state.B, state.theta, Sigma, now = truth.B, truth.theta, truth.Sigma, truth.latent
+        yield "the truth", {"sizes": [*state.theta, np.linalg.det(Sigma), now.h.mean()]}
+        for _ in range(3):
+            inverse = np.linalg.inv(np.linalg.cholesky(Sigma))
+            prior = Rescaling.at(step.conjugacy.update(state.theta), state.B, inverse)
+            c = shift_level(step, state, now, prior, inverse, rng)[0]
+            Sigma, now = Sigma * np.exp(c), replace(now, h=now.h - c)
+        yield "The shift", {"sizes": [*state.theta, np.linalg.det(Sigma), now.h.mean()]}
+
+    assert_invariant(SimpleNamespace(chain=chain, runs=2500))
 
 
 def subclasses(kind):
