@@ -6,7 +6,6 @@ fixed point (Bouscasse and Hong 2026, Propositions 3 and 4) estimates them by re
 posterior draws of the missing values.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -40,13 +39,7 @@ def iterate(model: Augmented, moments: Moments, tolerance: float, most: int) -> 
             sd, iteration = np.sqrt(np.diag(covariance)), iteration + 1
             moved = np.abs(mean - before) + np.abs(sd - sd_before)
             change = float(np.max(moved / np.maximum(sd, 1e-3 * model.gaps.step)))
-            # The change falls geometrically, so its log measures the way to the tolerance.
-            report(
-                max(
-                    iteration / most,
-                    math.log1p(1 / max(change, tolerance)) / math.log1p(1 / tolerance),
-                )
-            )
+            report(iteration / most)
     return Mode(model.given(mean, covariance), iteration, change)
 
 
