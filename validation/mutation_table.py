@@ -21,6 +21,7 @@ _MIXTURE = "gibbs/scale_mixture/test_student_t_and_common_volatility.py::test_"
 _OWN = "dynamics/test_own_dynamics.py::test_"
 _PANDEMIC = "priors/test_pandemic.py::test_"
 _PATHS = "mcmc/test_dynamics.py::test_paths_go_on_from_their_last_values_and_through_excluded_dates"
+_DENSE = "analysis/nowcasting/test_unobserved.py::test_every_routine_agrees_with_the_dense_normal"
 _SERIES = "dynamics/test_series_volatility.py::test_"
 
 EDITS = [
@@ -261,5 +262,19 @@ EDITS = [
         "range(1 + state.behind)",
         "range(1)",
         _PATHS,
+    ),
+    Edit(
+        "An instrument's mean is not taken out",
+        "dynamics/proxy.py",
+        " - mean) / sd)",
+        ") / sd)",
+        _DENSE,
+    ),
+    Edit(
+        "Conditions halve the spread of the gaps",
+        "analysis/nowcasting/unobserved.py",
+        "[np.array(on_cells), on_shocks]",
+        "[0.5 * np.array(on_cells), on_shocks]",
+        _DENSE,
     ),
 ]
