@@ -84,7 +84,7 @@ class LogVariances:
         leaps, steps = self._learner.draw(1, rng)
         moves, noise = np.stack([leaps[0], steps[0]], axis=1), rng.standard_normal(self.x.shape)
         margins = -rng.standard_exponential((count, 3))
-        lengths = 0.15 + 0.45 * rng.random(count)
+        lengths = rng.uniform(0.15, 0.6, (count,))
         margins[:, 0] += np.subtract(*proposal.log_density(np.stack([leaps[0], self.free])))
         for i in range(count):
             random = moves[i], noise[i], margins[i], lengths[i]
