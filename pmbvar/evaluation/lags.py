@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from pmbvar.analysis.nowcasting.unobserved import Given, Normal, Unobserved
 from pmbvar.core import checks
-from pmbvar.core.runtime import notices
+from pmbvar.core.runtime import notices, progress
 from pmbvar.data.fitted import Fitted
 from pmbvar.data.models.var import VAR, Autoregression
 from pmbvar.data.tables import frames
@@ -73,15 +73,16 @@ def compare_lags(
     remedy = "compare_lags takes missing values only at the end. Start the sample after this one."
     frames.require_complete(longest.data.iloc[:end], "data", remedy)
     evidence, said = [], dict[str, str]()
-    for lags in range(1, max_lags + 1):
-        var = longest.with_fewer_lags(lags)
-        complete = var.window(0, end - (max_lags - lags))
-        with notices.collected() as messages:
-            posterior = prior.posterior(complete)
-            evidence.append(posterior.log_marginal_likelihood())
-            if not var.complete:
-                evidence[-1] += _log_predictive(posterior, var, len(complete.index))
-        said |= {message[:30]: message for message in messages}
+    with progress.each("Comparing lags", range(1, max_lags + 1)) as lengths:
+        for lags in lengths:
+            var = longest.with_fewer_lags(lags)
+            complete = var.window(0, end - (max_lags - lags))
+            with notices.collected() as messages:
+                posterior = prior.posterior(complete)
+                evidence.append(posterior.log_marginal_likelihood())
+                if not var.complete:
+                    evidence[-1] += _log_predictive(posterior, var, len(complete.index))
+            said |= {message[:30]: message for message in messages}
     for message in said.values():
         notices.warn(message)
     return pd.DataFrame(

@@ -17,7 +17,7 @@ from pmbvar.analysis.nowcasting.unobserved import (
 from pmbvar.analysis.nowcasting.vintages import Vintage, revised_in_turn
 from pmbvar.core import checks
 from pmbvar.core.checks import Array, Seed
-from pmbvar.core.runtime import blas, compat, progress
+from pmbvar.core.runtime import blas, compat
 from pmbvar.core.runtime.chunks import for_chunks
 from pmbvar.data.dates import calendar
 from pmbvar.data.fitted import Fitted
@@ -161,10 +161,8 @@ def _expectations(
         units = np.linalg.norm(root[..., :-1], axis=1, keepdims=True)
         slopes = np.linalg.pinv(root[..., :-1] / units) @ root[..., -1:]
         weight[chunk, :-1] = slopes[..., 0] / units[:, 0]
-        report(chunk.stop / count)
 
-    with progress.when_slow("News", None) as report:
-        for_chunks(work, count, parts[-1].size)
+    for_chunks(work, count, parts[-1].size)
     return stages, expected[:, :-1], weight[:, :-1]
 
 
