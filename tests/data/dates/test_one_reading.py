@@ -53,7 +53,7 @@ def test_a_calendar_serves_every_function(index):
     for date in ("2003Q2", "2003-05", pd.Period("2003Q2")):
         assert np.flatnonzero(np.isinf(bv.VAR(data, 1, exclude=date).error_scales)).tolist() == [12]
     for other in CALENDARS.values():
-        exog = bv.VAR(data[2:], 1, exog=MACRO["unemp"].set_axis(other)).exog
+        exog = bv.VAR(data.iloc[2:], 1, exog=MACRO["unemp"].set_axis(other)).exog
         assert_array_equal(exog["unemp"], MACRO["unemp"][2:])
     var = bv.VAR(data.assign(inv=annual.to_numpy()), 1, aggregated={"inv": "mean"})
     assert var.aggregations["inv"].freq == "Y-DEC"

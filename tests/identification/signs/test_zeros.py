@@ -228,7 +228,7 @@ def test_uneven_weights_and_missing_signs_are_reported():
 
 def test_a_search_shows_progress(monkeypatch):
     steps = []
-    monkeypatch.setattr(progress, "bar", lambda *_: nullcontext(lambda: steps.append(1)))
+    monkeypatch.setattr(progress, "_display", lambda *_: nullcontext(lambda: steps.append(1)))
     impacts(fixed(), TWO_ZEROS, 100, progressbar=True)
     assert len(steps) == 100
 
