@@ -22,7 +22,8 @@ from pmbvar.gibbs.steps.log_variance import PathModel
 # The rows of a frame: m, then L's diagonal inverted, the entries below it, and its last row.
 _CENTRE, _INVERSE, _BELOW, _LAST = range(4)
 _LEAPS = 3
-# After the fewest Newton steps, more are taken while some h_t still moves by as much as this.
+# After the fewest Newton steps, more are taken while some h_t still moves by as much as this. That
+# repays its cost only where several errors share h_t, and so pin it down.
 _FEWEST_STEPS, _MOST_STEPS, _FAR = 3, 30, 0.75
 
 
@@ -125,7 +126,7 @@ def _approximate(
         for t in range(T):
             moved, x[t] = max(moved, abs(right[t] - x[t])), right[t]
         x[T] = right[T]
-        if taken >= _FEWEST_STEPS and moved < _FAR:
+        if taken >= _FEWEST_STEPS and (n == 1 or moved < _FAR):
             break
     total, product = 0.0, 1.0
     for t in range(T + 1):
