@@ -17,7 +17,6 @@ from pmbvar.data.models import naming
 from pmbvar.data.models.linear import LinearModel
 from pmbvar.data.models.naming import LOG_FACTORS
 
-UNITS = naming.SCALES
 RULES = ("mean", "sum", "last", "geometric")
 # A result has a coordinate along `series` that says in words what it is, and an attribute as JSON.
 MEASURE, RECORD = "measure", "conversions"
