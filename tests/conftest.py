@@ -9,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 import pmbvar as bv
+from pmbvar.core.runtime import workers
 
 # PyTensor makes graphs of many small objects, which the collector would keep walking through.
 gc.set_threshold(50_000)
@@ -35,6 +36,13 @@ def var(three):
 @pytest.fixture
 def draws(var):
     return bv.Minnesota().posterior(var).sample(100, chains=2, random_seed=1)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_helpers():
+    """They would not see what a test has patched. Their own tests ask for them."""
+    with workers.none():
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -18,9 +18,6 @@ from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws.conjugate import Guess
 from pmbvar.laws.hierarchical import Hyperparameters
 
-# From this many columns on, LAPACK takes most of a sweep's time, and threads share that.
-THREADED_COLUMNS = 120
-
 
 class ConjugateStep:
     """`conjugacy` on the data of `var`, as a chain completes and scales them."""
@@ -29,7 +26,6 @@ class ConjugateStep:
 
     def __init__(self, conjugacy: Conjugacy, var: Autoregression) -> None:
         self.conjugacy, self.data = conjugacy, Completed(var, conjugacy)
-        self.threaded = sum(conjugacy.mean.shape) >= THREADED_COLUMNS
 
     @property
     def hyperparameters(self) -> Hyperparameters:

@@ -41,7 +41,7 @@ class ProxyGibbsPosterior(GibbsPosterior):
         blocks.append(Coefficients(joint.wider, self._system, theta))
         if step.data.smoother:
             blocks.append(MissingValues(step.data.smoother, at=self._instrument.smoother))
-        sweep = Sweep([*blocks, self._instrument], 300, step.threaded)
+        sweep = Sweep([*blocks, self._instrument], 300)
         super().__init__(sweep, replace(source, coords=source.coords | step.data.coords), None)
 
     def _system(self, state: State) -> System:

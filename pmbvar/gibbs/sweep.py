@@ -1,23 +1,31 @@
 """The Gibbs sampler: a sweep draws each block in turn, given the latest values of the others.
 
-A block knows only its conditional law. Chains, tuning, seeds, threads, the progress bar and the
-diagnostics are all here.
+A block knows only its conditional law. Chains, tuning, seeds, the use of several cores and the
+progress bar are all here.
 """
 
 import math
-import threading
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pmbvar.core.checks import Array
-from pmbvar.core.runtime import blas, memory, progress
-from pmbvar.core.runtime.chunks import for_each
+from pmbvar.core.runtime import blas, interrupts, memory, progress, workers
 from pmbvar.data.container import Variables
 from pmbvar.posterior import Request
+
+# A chain reports after this many seconds.
+_REPORT = 0.05
+# A chain that starts where another has ended discards only this many sweeps.
+_RETUNE = 40
+# What a chain hands on to one on later data, by the class of each block.
+Handed: TypeAlias = dict[type, Any]
+Ends: TypeAlias = list[Handed | None]
 
 
 def _nothing() -> Array:
@@ -59,13 +67,20 @@ class Block(ABC):
     def start(self, state: State, rng: np.random.Generator) -> None:  # noqa: B027
         """Give a chain the starting values that earlier blocks of a sweep need."""
 
+    def handed_on(self, state: State) -> Any:  # noqa: B027
+        """Return what `resume` needs, or None if a chain on later data must be tuned afresh."""
+
+    def resume(self, state: State, handed: Any, rng: np.random.Generator) -> None:
+        """Start a chain from where one on earlier data has ended."""
+        self.start(state, rng)
+
     @abstractmethod
     def draw(self, state: State, rng: np.random.Generator) -> None:
         """Replace this block's part of `state`, leaving the posterior invariant."""
 
     @abstractmethod
     def record(self, state: State) -> Variables:
-        """Return what to keep of this block, with the dimensions of each array."""
+        """Return what to keep, with each array's dimensions. No later draw may write to them."""
 
     def probes(
         self, state: State, count: int, rng: np.random.Generator
@@ -81,18 +96,22 @@ class Sweep:
     Attributes
     ----------
     tune : how many sweeps to discard by default
-    threaded : whether most of a sweep's time is spent outside Python, so that threads gain
+    ends : if given, what the chains of a fit to earlier data have handed on, or at first nothing.
+        These chains start from that if every block can, and then put their own in its place.
     """
 
     blocks: Sequence[Block]
     tune: int = 500
-    threaded: bool = False
+    ends: Ends | None = None
 
-    def started(self, rng: np.random.Generator) -> State:
+    def started(self, rng: np.random.Generator, handed: Handed | None = None) -> State:
         """Return a chain's first state."""
         state = State()
         for block in self.blocks:
-            block.start(state, rng)
+            if handed and type(block) in handed:
+                block.resume(state, deepcopy(handed[type(block)]), rng)
+            else:
+                block.start(state, rng)
         return state
 
     def advance(self, state: State, rng: np.random.Generator) -> None:
@@ -106,44 +125,91 @@ class Sweep:
     @blas.single_thread()
     def run(self, request: Request) -> tuple[Variables, dict[str, Any]]:
         """Return the draws, as arrays that start with (chain, draw), and facts about the run."""
-        tune = self.tune if request.tune is None else request.tune
+        earlier = self.ends if self.ends and all(self.ends) else [None] * request.chains
+        tune = request.tune if request.tune is not None else _RETUNE if earlier[0] else self.tune
         seeds = request.rng.integers(2**63, size=request.chains)
-        kept, proposals = _Store(request.shape), [0] * len(seeds)
+        chains = _Chains(self, seeds, earlier, tune, request.draws, request.stable)
+        kept, last = _Store(request.shape), dict[int, _Stretch]()
 
-        def chain(number: int) -> None:
-            stream = np.random.default_rng(seeds[number])
-            state = self.started(stream)
-            for sweep in range(-tune, request.draws):
-                # The first half of the tuning is free, since the start may favour explosive draws.
-                state.tuning, state.stable = sweep < 0, request.stable and 2 * sweep >= -tune
-                self.advance(state, stream)
-                if sweep >= 0:
-                    kept.put(number, sweep, self.record(state))
+        def receive(number: int, stretch: _Stretch) -> None:
+            kept.put(number, stretch.end, stretch.draws)
+            for _ in range(stretch.end - (last[number].end if number in last else -tune)):
                 advance()
-            proposals[number] = state.proposals
+            last[number] = stretch
 
         total = request.chains * (tune + request.draws)
         with progress.bar("Gibbs sampling", total, request.progressbar) as advance:
-            for_each(chain, request.chains, threaded=self.threaded)
+            workers.spread(chains, request.chains, receive)
+        if self.ends is not None:
+            self.ends[:] = [last[number].handed for number in range(request.chains)]
         attrs = request.attrs | {"tuning_steps": tune}
         if request.stable:
-            attrs["acceptance_rate"] = math.prod(request.shape) / sum(proposals)
+            proposals = sum(x.proposals for x in last.values())
+            attrs["acceptance_rate"] = math.prod(request.shape) / proposals
         return kept.variables, attrs
+
+
+class _Stretch(NamedTuple):
+    """A chain's sweeps up to `end`, which counts from the first that is kept, with their draws."""
+
+    end: int
+    draws: Variables
+    proposals: int
+    handed: Handed | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Chains:
+    """The chains of a run. Each has its own seed, so it is the same in any process."""
+
+    sweep: Sweep
+    seeds: Array
+    earlier: Sequence[Handed | None]
+    tune: int
+    draws: int
+    stable: bool
+
+    def warm_up(self) -> None:
+        rng = np.random.default_rng(0)
+        self.sweep.advance(self.sweep.started(rng), rng)
+
+    def __call__(self, number: int) -> Iterator[_Stretch]:
+        sweep, rng = self.sweep, np.random.default_rng(self.seeds[number])
+        state, records, due = sweep.started(rng, self.earlier[number]), [], 0.0
+        for i in range(-self.tune, self.draws):
+            interrupts.checkpoint()
+            # The first half of the tuning is free, since the start may favour explosive draws.
+            state.tuning, state.stable = i < 0, self.stable and 2 * i >= -self.tune
+            sweep.advance(state, rng)
+            if i >= 0:
+                records.append(sweep.record(state))
+            if (ended := i + 1 == self.draws) or time.monotonic() >= due:
+                handed = self._handed_on(state) if ended and sweep.ends is not None else None
+                yield _Stretch(i + 1, _stacked(records), state.proposals, handed)
+                records, due = [], time.monotonic() + _REPORT
+
+    def _handed_on(self, state: State) -> Handed | None:
+        handed = {type(block): block.handed_on(state) for block in self.sweep.blocks}
+        return None if any(x is None for x in handed.values()) else handed
+
+
+def _stacked(records: list[Variables]) -> Variables:
+    first = records[0] if records else {}
+    return {k: (dims, np.array([x[k][1] for x in records])) for k, (dims, _) in first.items()}
 
 
 class _Store:
     """The draws of all the chains. Its arrays are made when the first draw shows their shapes."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
-        self.shape, self._lock = shape, threading.Lock()
+        self.shape = shape
         self.variables: Variables = {}
 
-    def put(self, chain: int, draw: int, record: Variables) -> None:
-        if not draw:
-            with self._lock:
-                self.variables = self.variables or self._allocated(record)
-        for name, (_, value) in record.items():
-            self.variables[name][1][chain, draw] = value
+    def put(self, chain: int, end: int, draws: Variables) -> None:
+        if draws and not self.variables:
+            self.variables = self._allocated({k: (dims, x[0]) for k, (dims, x) in draws.items()})
+        for name, (_, values) in draws.items():
+            self.variables[name][1][chain, end - len(values) : end] = values
 
     def _allocated(self, record: Variables) -> Variables:
         size, count = sum(np.size(x) for _, x in record.values()), math.prod(self.shape)

@@ -19,7 +19,7 @@ from pmbvar.core.runtime import blas, interrupts, progress
 
 _NUMBERS_PER_CHUNK = 2**17
 # On Windows an endless wait does not notice Ctrl-C, so a wait lasts this many seconds at a time.
-_POLL = 0.1
+POLL = 0.1
 
 
 def thread_count() -> int:
@@ -74,7 +74,7 @@ def _run(work: Callable[..., None], *arguments: list) -> None:
                     helping.append(_helpers(spare, os.getpid()).submit(copy_context().run, drain))
             drain()
             started = [future for future in helping if not future.cancel()]
-            while wait(started, _POLL).not_done:
+            while wait(started, POLL).not_done:
                 pass
         except BaseException:
             stop.set()
@@ -95,15 +95,6 @@ def _next(tasks: deque[tuple]) -> tuple | None:
 def for_chunks(work: Callable[[slice], None], count: int, numbers_each: int) -> None:
     """Call `work(chunk)` over `count` draws, each of which touches `numbers_each` floats."""
     _run(work, _split(count, numbers_each))
-
-
-def for_each(work: Callable[[int], None], count: int, *, threaded: bool) -> None:
-    """Call `work(i)` for each i below `count`: in turn, or if `threaded` on all the cores."""
-    if threaded:
-        _run(work, list(range(count)))
-        return
-    for i in range(count):
-        work(i)
 
 
 def for_random_chunks(

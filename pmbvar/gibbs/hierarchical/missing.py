@@ -36,7 +36,7 @@ class HierarchicalMissingPosterior(EstimatedPosterior, GibbsPosterior):
         self._step = step
         self._estimates(step.hyperparameters, given, step.estimation)
         source = replace(source, coords=source.coords | step.data.coords)
-        sweep = Sweep([*step.blocks, *step.data.blocks], threaded=step.threaded)
+        sweep = Sweep([*step.blocks, *step.data.blocks])
         super().__init__(sweep, source, step.conjugacy.restriction)
         self._warn_of_bounds(step.peak)
 

@@ -56,7 +56,7 @@ class ScaleMixturePosterior(GibbsPosterior):
             dates = var.index[-len(var.error_scales) :]
             coords |= {"period": calendar.labels(dates), "time": calendar.labels(var.time)}
             coords |= {"series": list(var.series)}
-        sweep = Sweep([*step.blocks, self._scales, *step.data.blocks], 300, step.threaded)
+        sweep = Sweep([*step.blocks, self._scales, *step.data.blocks], 300)
         super().__init__(sweep, replace(source, coords=coords, errors=errors.name), restriction)
 
     def log_likelihood(self, B: ArrayLike, Sigma: ArrayLike) -> float:

@@ -77,6 +77,7 @@ def test_kernels_that_python_calls_take_no_generator_and_return_no_array(macro):
     import numba
 
     import pmbvar as bv
+    from pmbvar.gibbs.series_volatility.kernels import evidence
     from pmbvar.gibbs.steps import band_kernels, log_variance_kernels
     from pmbvar.mcmc.tape import machine
 
@@ -85,7 +86,7 @@ def test_kernels_that_python_calls_take_no_generator_and_return_no_array(macro):
     bv.StochasticVolatility().posterior(bv.VAR(data, 1)).sample(4, chains=2, tune=1)
     machine.load(print)
     kernels = band_kernels.integrated, log_variance_kernels.start, log_variance_kernels.update
-    for kernel in (*kernels, machine.run):
+    for kernel in (*kernels, evidence, machine.run):
         assert kernel.nopython_signatures
         for signature in kernel.nopython_signatures:
             assert signature.return_type in (numba.none, numba.float64)
@@ -113,7 +114,7 @@ def work(i):
         running.remove(i)
 try:
     with progress.bar("Chains", 10**6, False) as advance:
-        chunks.for_each(work, 2, threaded=True)
+        chunks.for_chunks(work, 2, 10**6)
 except KeyboardInterrupt:
     print("running:", running, flush=True)
 """
@@ -167,5 +168,5 @@ def test_an_error_in_one_thread_stops_the_other(main_fails, monkeypatch):
         finished.append(i)
 
     with pytest.raises(ZeroDivisionError):
-        chunks.for_each(work, 2, threaded=True)
+        chunks.for_chunks(work, 2, 10**6)
     assert not finished

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 from support import each, research_file, with_gaps
 
 import pmbvar as bv
-from pmbvar.core.runtime import compat
 
 VARIANCES = bv.InverseGamma(0.5, 0.2)
 DUMMIES = bv.DummyObservations(own_lag=0.9, sum_of_coefficients=1)
@@ -83,14 +82,9 @@ def test_the_mode_with_a_ragged_end_is_that_of_the_exact_evidence(three):
     assert np.isfinite(bv.forecast(mode, 2, shocks=False)).all()
 
 
-def test_threads_do_not_change_the_draws(three):
+def test_each_hyperparameter_gets_a_panel(three):
     posterior = PRIORS["variances"].posterior(bv.VAR(with_gaps(three[:50]), 1))
-    results = []
-    for threaded in (False, True):
-        posterior._sweep = replace(posterior._sweep, threaded=threaded)
-        results.append(posterior.sample(5, tune=45, random_seed=0))
-    assert_array_equal(*(compat.groups_of(x)["posterior"]["B"] for x in results))
-    assert len(bv.plot_hyperparameters(results[0]).axes) == 4
+    assert len(bv.plot_hyperparameters(posterior.sample(5, tune=45, random_seed=0)).axes) == 4
 
 
 def test_at_keeps_the_variances_that_are_not_named_at_their_mode(three):
