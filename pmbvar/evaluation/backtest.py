@@ -17,7 +17,8 @@ from pmbvar.data.dates import calendar
 from pmbvar.data.models.var import Autoregression, require_autoregression
 from pmbvar.evaluation.benchmarks import RANDOM_WALK
 from pmbvar.evaluation.candidates import Sampling, named
-from pmbvar.evaluation.origins import Origin, Outcome, run_all
+from pmbvar.evaluation.dispatch import run_all
+from pmbvar.evaluation.origins import Origin, Outcome
 from pmbvar.evaluation.unpublished import as_published, checked_delays
 
 
@@ -75,6 +76,8 @@ def backtest(
         For each model and origin.
     tune : int, optional
         Steps that each of the two Markov chains discards first, by default the sampler's own.
+        By default, too, the chains of `StochasticVolatility` go on from one origin to the next, in
+        runs of four, and then discard only 40. With `tune`, they start afresh at every origin.
     target_accept : float
         For NUTS. Raise it towards 1 if a model that is built has divergences.
     prob : float or list of float
@@ -89,7 +92,8 @@ def backtest(
         How many rows after its date a value is published, by default 0. Each origin sees only what
         was out by then. What was not is scored too, at horizons of 0 and below.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Runs the origins. The result is the same with any, or with none.
+        Runs the origins, which otherwise share this machine's cores. The result is the same with
+        any, or with none.
     random_seed : int or Generator, optional
     progressbar : bool, optional
         By default in a terminal or a notebook.

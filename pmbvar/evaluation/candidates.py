@@ -15,6 +15,8 @@ from pmbvar.data.models.var import Autoregression
 from pmbvar.dynamics.base import Dynamics
 from pmbvar.dynamics.recorded import dynamics_under, is_dynamics_class
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
+from pmbvar.gibbs.posterior import GibbsPosterior, following
+from pmbvar.gibbs.sweep import Ends
 from pmbvar.priors.base import Prior, require_prior
 
 _CHAINS = 2
@@ -81,7 +83,7 @@ class Candidate:
         return replace(self, source=self.source.as_of(past, var)) if held else self
 
     def fit(
-        self, var: Autoregression, sampling: Sampling, rng: np.random.Generator
+        self, var: Autoregression, sampling: Sampling, rng: np.random.Generator, ends: Ends
     ) -> tuple[Dynamics, compat.Draws]:
         """Sample the model on `var`, and return its law of motion and the sampler's result."""
         length, model = -(-sampling.draws // _CHAINS), None
@@ -94,9 +96,10 @@ class Candidate:
             draws = sample(model, length, target_accept=sampling.target_accept, **options)
             kept = stable_only(draws) if sampling.stable else draws
         else:
-            kept = draws = self.source.posterior(var).sample(
-                length, stable=sampling.stable, **options
-            )
+            posterior = self.source.posterior(var)
+            if isinstance(posterior, GibbsPosterior) and sampling.tune is None:
+                posterior = following(posterior, ends)
+            kept = draws = posterior.sample(length, stable=sampling.stable, **options)
         return dynamics_under(self.dynamics or model, Fitted.read(kept, None, "backtest")), draws
 
 

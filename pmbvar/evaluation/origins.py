@@ -1,7 +1,6 @@
-"""The work at one forecast origin, and its dispatch to an executor."""
+"""The work at one forecast origin."""
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from pmbvar.evaluation.candidates import Candidate, Sampling
 from pmbvar.evaluation.predictive import Predictive
 from pmbvar.evaluation.simulated import simulated_scores
 from pmbvar.evaluation.unpublished import nowcast
+from pmbvar.gibbs.sweep import Ends
 
 
 class Outcome(NamedTuple):
@@ -57,26 +57,29 @@ class Origin:
         return calendar.label(self.var.index[-1])
 
     @blas.single_thread()
-    def run(self) -> Outcome:
-        """Fit, forecast and score every model."""
+    def run(self, ends: dict[str, Ends]) -> Outcome:
+        """Fit, forecast and score every model. Its chains start from its `ends`, and renew them."""
         outcome = Outcome({}, [], {})
         for name in [*self.models, RANDOM_WALK, AUTOREGRESSION]:
             # Every model starts the same stream, so that adding one leaves the others alone.
             rng = np.random.default_rng(self.seed)
             try:
                 with notices.collected() as messages:
-                    outcome.scores[name], outcome.converged[name] = self._scored(name, rng)
+                    scored = self._scored(name, rng, ends.setdefault(name, []))
             except ValueError as error:
                 raise ValueError(f"{name} at the origin {self.label}: {error}") from error
+            outcome.scores[name], outcome.converged[name] = scored
             outcome.warnings.extend((name, message) for message in messages)
         return outcome
 
-    def _scored(self, name: str, rng: np.random.Generator) -> tuple[dict[str, Array], bool]:
+    def _scored(
+        self, name: str, rng: np.random.Generator, ends: Ends
+    ) -> tuple[dict[str, Array], bool]:
         var, steps, converged = self.var, len(self.terms), True
         if name not in self.models:
             forecast = benchmark(name, var, steps, self.sampling.draws, self.drift, rng, self.lead)
         else:
-            dynamics, draws = self.models[name].fit(var, self.sampling, rng)
+            dynamics, draws = self.models[name].fit(var, self.sampling, rng, ends)
             converged = bool(draws.posterior.attrs.get(CONVERGED, True))
             if not isinstance(dynamics, LinearDynamics):
                 if self.lead or var.aggregated:
@@ -103,25 +106,3 @@ class Origin:
         B, start = fitted.B, fitted.data(len(fitted.var.index) - var.lags)
         inputs = self.terms @ B[:, len(var.series) * var.lags :]
         return Predictive.under(dynamics, cholesky(fitted.Sigma), start, inputs, rng)
-
-
-def run_all(
-    origins: Sequence[Origin], executor: Executor | None, advance: Callable[[], None]
-) -> list[Outcome]:
-    """Return the outcomes in the order of `origins`, calling `advance` as each is done."""
-    # The first runs here, so that a mistake in the settings is reported before anything is sent.
-    outcomes = []
-    for origin in origins if executor is None else origins[:1]:
-        outcomes.append(origin.run())
-        advance()
-    if executor is None:
-        return outcomes
-    futures = [executor.submit(Origin.run, origin) for origin in origins[1:]]
-    try:
-        for future in as_completed(futures):
-            future.result()
-            advance()
-    finally:
-        for future in futures:
-            future.cancel()
-    return outcomes + [future.result() for future in futures]

@@ -1,5 +1,6 @@
 """A posterior that a Gibbs sweep samples."""
 
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, NoReturn
 
@@ -10,7 +11,7 @@ from pmbvar.core.diagnostics import vetted
 from pmbvar.core.runtime import compat
 from pmbvar.data.container import Source, Variables
 from pmbvar.exact.constrained.posterior import restricted_variables
-from pmbvar.gibbs.sweep import Sweep
+from pmbvar.gibbs.sweep import Ends, Sweep
 from pmbvar.laws.constrained import Restriction
 from pmbvar.posterior import Checkable, Posterior, Probes, Request
 
@@ -100,3 +101,10 @@ class GibbsPosterior(Posterior):
 
     if not TYPE_CHECKING:  # a type checker would take this to allow every name
         __getattr__ = _no_attribute
+
+
+def following(posterior: GibbsPosterior, ends: Ends) -> GibbsPosterior:
+    """Return a copy whose chains start from `ends`, and put their own in its place."""
+    posterior = copy(posterior)
+    posterior._sweep = replace(posterior._sweep, ends=ends)
+    return posterior

@@ -43,6 +43,10 @@ class MissingValues(Block):
     def start(self, state: State, rng: np.random.Generator) -> None:
         state.cells = self.smoother.gaps.scattered(rng)
 
+    def handed_on(self, state: State) -> bool | None:
+        """A few gaps settle in a few sweeps, but the integrated move needs its tuning."""
+        return None if self.costly else True
+
     def _law(self, state: State) -> BandedNormal:
         smoother = self.at(state) if self.at else self.smoother
         return smoother.conditional(state.B, state.Sigma, state.scales)
