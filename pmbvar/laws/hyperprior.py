@@ -105,7 +105,7 @@ class Gamma(Hyperprior):
                 f"ones, as in Gamma(mode, sd, bounds=(lower, upper))."
             )
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """With the shape, it solves mode = (shape - 1) scale and sd^2 = shape scale^2."""
         return 2 * self.sd**2 / (math.hypot(self.mode, 2 * self.sd) + self.mode)

@@ -5,6 +5,9 @@ With Z = Y - X mean, equation i regresses Z_i on X and on the Z before it, and i
     e_it = sd_i exp(h_it / 2) t_it,    h_it = mu_i + phi_i (h_i(t-1) - mu_i) + step_i N(0, 1),
 
 where t_it is standard normal or standard Student-t. h starts from its stationary law.
+
+A series that stands exactly still would be fitted exactly by a random walk with no variance, at an
+infinite likelihood. So the likelihood takes e_it^2 with a `floor` added.
 """
 
 from dataclasses import dataclass
@@ -22,6 +25,19 @@ PERSISTENCE_SHAPES = 200.0, 1.5
 STEP_SD = 0.3
 LOWEST_NU, EXCESS_SHAPE, EXCESS_RATE = 3.0, 2.0, 0.4
 
+_LEAST = 1e-8
+
+
+def floor(values: Array, sd: Array) -> Array:
+    """Return what is added to each squared error over sd_i^2, for each row after the first.
+
+    A value that repeats the last one has moved by less than its rounding. That is taken to be the
+    series' smallest change d, and a rounding error has the variance d^2 / 12.
+    """
+    changes = np.abs(np.diff(values, axis=0)) / sd
+    smallest = np.where(changes > _LEAST, changes, np.inf).min(axis=0)
+    return _LEAST + (changes <= _LEAST) * np.nan_to_num(smallest, posinf=0.0) ** 2 / 12
+
 
 @dataclass(frozen=True, eq=False)
 class SeriesVolatilityPrior:
@@ -35,6 +51,7 @@ class SeriesVolatilityPrior:
     lags : how many of the regressors' groups of n are lags
     rows : by setting, the dummy rows [X*, Y* - X* mean], which are divided by its value
     fixed : the value of each of `SETTINGS` that is in use and is not estimated
+    floor : (T, n) what is added to each squared error, in units of its known volatility and sd_i
     """
 
     mean: Array
@@ -44,6 +61,7 @@ class SeriesVolatilityPrior:
     rows: dict[str, Array]
     fixed: dict[str, float]
     hyperparameters: Hyperparameters
+    floor: Array
 
     def kinds(self) -> tuple[Array, Array, Array]:
         """Mark each equation's own lags, other lags and other regressors, each (n, k + n)."""

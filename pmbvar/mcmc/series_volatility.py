@@ -68,7 +68,9 @@ def series_volatility_model(
 
         level, h = _log_scales(len(used), used.mean())
         errors = parts.residuals(B, container.SERIES_VOLATILITY) @ inverse.T
-        scale = pt.exp(h[np.flatnonzero(used)] / 2) * prior.sd * var.volatility[:, None]
+        unit = prior.sd * var.volatility[:, None]
+        errors = pt.sqrt(errors**2 + prior.floor * unit**2)
+        scale = pt.exp(h[np.flatnonzero(used)] / 2) * unit
         shift: Any = 2 * np.log(prior.sd)
         if student:
             excess = pm.Gamma("excess", laws.EXCESS_SHAPE, laws.EXCESS_RATE, dims="equation")

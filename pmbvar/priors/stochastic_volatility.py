@@ -15,7 +15,7 @@ from pmbvar.data.models.var import VAR, Autoregression, require_autoregression
 from pmbvar.laws.hierarchical import Hyperparameters
 from pmbvar.laws.hyperprior import Gamma
 from pmbvar.laws.scale_mixture import ScaleMixture
-from pmbvar.laws.series_volatility import SETTINGS, SeriesVolatilityPrior
+from pmbvar.laws.series_volatility import SETTINGS, SeriesVolatilityPrior, floor
 from pmbvar.posterior import Posterior
 from pmbvar.priors.base import Prior
 from pmbvar.priors.conditional import ConditionallyConjugate
@@ -201,8 +201,10 @@ class StochasticVolatility(Prior):
             if x.belief in rows
         }
         fixed = {name: x for name, x in fixed.items() if name not in laws}
+        added = floor(var.values[var.lags - 1 :], sd) / var.error_scales[:, None] ** 2
+        added = added[np.isfinite(var.error_scales)]
         return SeriesVolatilityPrior(
-            mean, sd, units, var.lags, dummies, fixed, Hyperparameters(laws)
+            mean, sd, units, var.lags, dummies, fixed, Hyperparameters(laws), added
         )
 
     def equations(self) -> list[str]:

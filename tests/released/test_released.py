@@ -58,7 +58,7 @@ def test_flags():
 
 
 # Samplers of the same posterior that use their random numbers differently from a release.
-OTHER_STREAM = {("d4facd1", "common volatility")}
+OTHER_STREAM = {("d4facd1", "common volatility"), ("d4facd1", "series volatility")}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

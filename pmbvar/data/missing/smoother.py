@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, solve_triangular
-from scipy.linalg.lapack import dpbtrf, dtbtrs
+from scipy.linalg.lapack import dpbtrf, dpbtrs, dtbtrs, dtrtrs
 
 from pmbvar.core.checks import Array
 from pmbvar.core.numerics.linalg import log_det
@@ -152,9 +152,7 @@ class Smoother:
         lags = self.var.lag_matrices(B).reshape(n, p, n)[:, ::-1].reshape(n, -1)
         filters = np.hstack([-lags, np.eye(n), -B[n * p :].T])
         # H turns a window into its standardised error.
-        whitened = solve_triangular(
-            np.linalg.cholesky(Sigma), filters, lower=True, check_finite=False
-        )
+        whitened = dtrtrs(np.linalg.cholesky(Sigma), filters, lower=True)[0]
         if signal is not None:  # it is one more equation, at the dates that have it
             whitened = np.vstack([whitened, signal.slopes @ filters])
         H, on_terms = whitened[:, : self.width], whitened[:, self.width :]
@@ -181,8 +179,7 @@ class Smoother:
                 f"Use a tighter prior, fewer lags, or a sample with fewer gaps."
             )
         gradient = self._onto_free(gradient + self.initial_slopes)
-        shift = cho_solve_banded((band, False), gradient, check_finite=False)
-        return BandedNormal(self.gaps.guess - shift, band)
+        return BandedNormal(self.gaps.guess - dpbtrs(band, gradient)[0], band)
 
     def absorbed(self, B: Array, Sigma: Array) -> tuple[Array, Array]:
         """Return the information on the terms' coefficients: in complete data, and lost to gaps.

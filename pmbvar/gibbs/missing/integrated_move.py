@@ -27,6 +27,8 @@ _MOST_CURVED = 2000
 # A direction is stretched if less than the first share of its information is observed. A share is
 # taken to be at least the second.
 _SLOW, _LEAST = 0.7, 0.04
+# The curvature counts as this many draws.
+_TRUST = 10
 # A trajectory is about half a turn of the unit normal: the slowest directions turn much less.
 _ACCEPTANCE, _DISTANCE, _MOST_STEPS = 0.75, 3.0, 20
 
@@ -69,18 +71,35 @@ class _Frame:
             U[: lift.shape[1], equations] = lift.T @ gradient[:, equations]
         return self._stretched(U[self.used])
 
-    def fit(self, density: Density, draws: list[Array]) -> None:
-        """Stretch the directions in which `density` is flat at the mean of `draws` of W."""
-        W, slopes = np.mean(draws, axis=0), np.array([self.slope(density(x)[1]) for x in draws])
+    def _coordinates(self, changes: Array) -> Array:
+        """Return the u that make these `changes` in W, before any stretching."""
+        U = np.zeros(changes.shape)
+        for equations, lift in self.parts:
+            U[:, : lift.shape[1], equations] = np.linalg.pinv(lift) @ changes[..., equations]
+        return U[:, self.used]
+
+    def fit(self, density: Density, draws: Array) -> None:
+        """Stretch the directions in which `density` is flat at the mean of `draws` of W.
+
+        One point's curvature misjudges a law that is not normal. So the stretch is the one that
+        gives the draws and their slopes one covariance, as a unit normal's have, and the curvature
+        counts as some more draws.
+        """
+        W, slopes = draws.mean(axis=0), np.array([self.slope(density(x)[1]) for x in draws])
         slope, step = self.slope(density(W)[1]), 0.01
         with progress.each("Tuning", step * np.eye(self.size)) as changes:
             around = [self.slope(density(W + self.change(u))[1]) for u in changes]
         curvature = (slope - np.array(around)) / step
         shares, directions = np.linalg.eigh((curvature + curvature.T) / 2)
-        self.slow = np.ascontiguousarray(directions[:, shares < _SLOW])
-        # The variance of a slope is the mean curvature, which one point can understate.
-        shares = np.maximum(shares[shares < _SLOW], (slopes @ self.slow).var(axis=0))
-        self.stretch = np.clip(shares, _LEAST, 1) ** -0.5 - 1
+        slow, shares = directions[:, shares < _SLOW], np.maximum(shares[shares < _SLOW], _LEAST)
+        u, g = self._coordinates(draws - W) @ slow, (slopes - slopes.mean(axis=0)) @ slow
+        of_draws, of_slopes = u.T @ u + np.diag(_TRUST / shares), g.T @ g + np.diag(_TRUST * shares)
+        # S of_slopes S = of_draws, and S is the covariance that the stretching makes a unit one.
+        L = np.linalg.cholesky(of_slopes)
+        values, vectors = np.linalg.eigh(L.T @ of_draws @ L)
+        root = np.linalg.solve(L.T, vectors * np.abs(values) ** 0.25)
+        variances, turn = np.linalg.eigh(root @ root.T)
+        self.slow, self.stretch = slow @ turn, np.sqrt(np.clip(variances, 1, 1 / _LEAST)) - 1
 
 
 @dataclass
@@ -109,8 +128,7 @@ class IntegratedMove:
             if chain.tuned + 1 in _REFITS:
                 chain.frame = _Frame(target, state)
                 if chain.frame.size <= _MOST_CURVED:
-                    chain.frame.fit(density, chain.recent[len(chain.recent) // 4 :])
-                chain.recent.clear()
+                    chain.frame.fit(density, np.array(chain.recent[len(chain.recent) // 4 :]))
         with np.errstate(all="ignore"):  # a path that diverges is rejected
             W, chance = _trajectory(density, W, chain, rng)
         if state.tuning:

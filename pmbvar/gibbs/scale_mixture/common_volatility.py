@@ -10,7 +10,6 @@ from pmbvar.gibbs.conjugate_step import ConjugateStep
 from pmbvar.gibbs.scale_mixture import student_t
 from pmbvar.gibbs.scale_mixture.rescaling import Rescaling
 from pmbvar.gibbs.steps.log_variance import LogVariances, PathModel
-from pmbvar.gibbs.steps.proposal import Proposal
 from pmbvar.gibbs.steps.slice_step import slice_move
 from pmbvar.gibbs.sweep import State
 from pmbvar.laws.common_volatility import PERSISTENCE_MEAN, PERSISTENCE_SD, STEP_SCALE
@@ -53,7 +52,7 @@ def started_path(n: int, student: bool, rng: np.random.Generator) -> LogVariance
         phi_sd=PERSISTENCE_SD,
     )
     size = 2 + student
-    return LogVariances(model, Proposal.around(_CENTRE[:, :size], _WIDTHS[:, :size]), rng)
+    return LogVariances(model, _CENTRE[:, :size], _WIDTHS[:, :size], rng)
 
 
 def move_volatility(

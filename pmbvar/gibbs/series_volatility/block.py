@@ -13,7 +13,6 @@ from pmbvar.data.container import SIGMA_DIMS, Y_DIMS, Variables
 from pmbvar.data.models.var import Autoregression
 from pmbvar.gibbs.series_volatility.coefficients import Shocks
 from pmbvar.gibbs.steps.log_variance import LogVariances, PathModel
-from pmbvar.gibbs.steps.proposal import Proposal
 from pmbvar.gibbs.sweep import Block, State
 from pmbvar.laws import series_volatility as laws
 
@@ -27,10 +26,8 @@ MODEL = PathModel(
     alpha=laws.PERSISTENCE_SHAPES[0],
     beta=laws.PERSISTENCE_SHAPES[1],
 )
-# Added to each squared error, so that a series that stands still keeps a variance above zero.
-_FLOOR = 1e-8
 # Where chains and their proposals start, in atanh(phi), log(step) and log(nu - 3), and how widely.
-_CENTRE, _WIDTHS = np.array([1.6, -1.4, 1.8]), np.array([0.4, 0.35, 0.7])
+_CENTRE, _WIDTHS = np.array([2.3, -1.4, 1.5]), np.array([0.4, 0.4, 0.7])
 
 
 def _inflation(paths: LogVariances) -> Array:
@@ -39,22 +36,33 @@ def _inflation(paths: LogVariances) -> Array:
 
 
 class SeriesVolatilityBlock(Block):
-    """`sd` (n,) is what the errors are measured in. `student` says whether their tails are fat."""
+    """`student` says whether the errors' tails are fat."""
 
-    def __init__(self, var: Autoregression, sd: Array, student: bool) -> None:
-        self.var, self.sd, self.student = var, sd, student
-        self.used = np.isfinite(var.error_scales)
+    def __init__(
+        self, var: Autoregression, prior: laws.SeriesVolatilityPrior, student: bool
+    ) -> None:
+        self.var, self.sd, self.floor, self.student = var, prior.sd, prior.floor.T.copy(), student
+        used = np.isfinite(var.error_scales)
+        self.dates, self.used = len(used), slice(None) if used.all() else used
 
     def start(self, state: State, rng: np.random.Generator) -> None:
         centre, widths = (
             np.tile(x[: 2 + self.student], (len(self.sd), 1)) for x in (_CENTRE, _WIDTHS)
         )
-        state.own[self] = LogVariances(MODEL, Proposal.around(centre, widths), rng)
+        state.own[self] = LogVariances(MODEL, centre, widths, rng)
+
+    def handed_on(self, state: State) -> LogVariances:
+        return state.own[self]
+
+    def resume(self, state: State, handed: LogVariances, rng: np.random.Generator) -> None:
+        """Take over the autoregressions, and draw new paths for the errors on these data."""
+        state.own[self], handed.x = handed, np.empty((0, 0))
+        self.draw(state, rng)
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
         paths, shocks = state.own[self], state.own[Shocks]
-        squares = np.full((len(self.sd), len(self.used)), -1.0)
-        squares[:, self.used] = np.square(shocks.errors) + _FLOOR
+        squares = np.full((len(self.sd), self.dates), -1.0)
+        squares[:, self.used] = np.square(shocks.errors) + self.floor
         paths.move(squares, rng, adapt=state.tuning)
 
         variances = np.exp(paths.h[:, self.used])

@@ -14,19 +14,25 @@ every equation's regressors as leading columns, and keeps their cross products w
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri, dtrtrs
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dtrtri
 
 from pmbvar.core.checks import Array
-from pmbvar.core.numerics.linalg import invert_upper, log_det, triangular_root
+from pmbvar.core.numerics.linalg import invert_upper, triangular_root
 from pmbvar.data.container import B_DIMS, Variables
 from pmbvar.gibbs.coefficients import attempts
 from pmbvar.gibbs.missing.completed import Completed
+from pmbvar.gibbs.series_volatility.shrinkage import Shrinkage
 from pmbvar.gibbs.steps.metropolis import Bounded
 from pmbvar.gibbs.steps.walker import Walker
 from pmbvar.gibbs.sweep import Block, State
-from pmbvar.laws.series_volatility import SeriesVolatilityPrior
+from pmbvar.laws.series_volatility import SETTINGS, SeriesVolatilityPrior
+
+_LEAPS = 3
 
 
 @dataclass
@@ -48,13 +54,12 @@ class Shocks:
 class SeriesVolatilityCoefficients(Block):
     def __init__(self, prior: SeriesVolatilityPrior, data: Completed) -> None:
         self.prior, self.data, self.laws = prior, data, prior.hyperparameters
-        (k, n), kinds = prior.mean.shape, prior.kinds()
-        self.targets = np.arange(n), k + np.arange(n)
-        self.regressors = np.arange(k + n) < k + np.arange(n)[:, None]
-        self.counts = kinds[0].sum(), kinds[1].sum()
+        (k, n), names = prior.mean.shape, [*SETTINGS[:2], *prior.rows]
+        self._settings = np.array([prior.fixed.get(name, np.nan) for name in names])
+        self._estimated = np.array([names.index(name) for name in self.laws.named], dtype=int)
 
         # Rows that lie far out would set the root, and the weights will all but remove them.
-        table = self._table(data.first)
+        table = self._table(*data.rows(data.first))
         sizes = np.square(table[:, k:] / prior.sd).mean(axis=1)
         self.first_weights = np.tile(1 / np.maximum(1, sizes / np.median(sizes) / 5), (n, 1))
         weighted = table * np.sqrt(self.first_weights[0, :, None])
@@ -62,61 +67,39 @@ class SeriesVolatilityCoefficients(Block):
             np.vstack([weighted, np.diag(1 / prior.units), *prior.rows.values()])
         )
         self.inverse = invert_upper(self.root)
-        self._complete = table @ self.inverse if data.smoother is None else None
+        self._columns = self.inverse.T @ table.T
+        self.shrinkage = Shrinkage.of(prior, self.inverse)
 
-        # The prior precision is a sum of these parts, each divided by the square of a setting.
-        own, cross, rest = (
-            (self.inverse.T * (kind / prior.units**2)[:, None]) @ self.inverse for kind in kinds
-        )
-        self.parts = {"tightness": own, "cross_tightness": cross}
-        self.parts |= {name: (x := rows @ self.inverse).T @ x for name, rows in prior.rows.items()}
-        # Columns after an equation's own take no part in it. This keeps their block definite.
-        self.rest = rest + np.eye(k + n) * (np.arange(k + n) > self.targets[1][:, None])[:, None]
-        self.dummies = np.vstack([np.empty((0, k + n)), *prior.rows.values()])
-        self.spreads = [
-            (self.dummies * (kind * prior.units**2)[:, None]) @ self.dummies.T for kind in kinds
-        ]
-
-    def _table(self, state: State) -> Array:
-        X, Y = self.data.rows(state)
-        return np.hstack([X, Y - X @ self.prior.mean])
+    def _table(self, X: Array, Y: Array) -> Array:
+        return np.concatenate([X, Y - X @ self.prior.mean], axis=1)
 
     def whitened(self, state: State) -> Array:
-        """Return [X Z] at a state, in the coordinates of the fixed root."""
-        return self._table(state) @ self.inverse if self._complete is None else self._complete
+        """Return the columns of [X Z] at a state, as rows, in the coordinates of the fixed root."""
+        if (smoother := self.data.smoother) is None:
+            return self._columns
+        columns = self._columns.copy()
+        columns[:, smoother.touched] = (self._table(*smoother.rows(state.cells)) @ self.inverse).T
+        return columns
 
-    def factors(self, products: Array, theta: Array) -> Array:
-        """Return the lower factor of each equation's posterior cross product, (n, k + n, k + n)."""
-        return np.linalg.cholesky(self.with_prior(products, theta))
+    def settings(self, theta: Array) -> Array:
+        """Return the fixed and the estimated settings, as `Shrinkage` takes them."""
+        settings = self._settings.copy()
+        settings[self._estimated] = theta
+        return settings
 
-    def with_prior(self, products: Array | float, theta: Array) -> Array:
-        """Return each equation's cross `products` with those of its prior added."""
-        total = products + self.rest
-        for name, value in self.prior.settings(theta).items():
-            total += self.parts[name] / value**2
-        return total
+    def products(self, columns: Array, weights: Array) -> Array:
+        """Return the part of each equation's cross product that no setting changes."""
+        products = self.shrinkage.rest.copy()
+        for product, roots in zip(products, np.sqrt(weights), strict=True):
+            dsyrk(1.0, (columns * roots).T, 1.0, product.T, trans=1, overwrite_c=True)
+        return products
 
-    def log_likelihood(self, factors: Array, theta: Array) -> float:
-        """Return log p(Y | theta) given the weights, up to a constant.
+    def regressions(self, products: Array, theta: Array, noise: Array) -> tuple[float, Array]:
+        """Return log p(Y | theta) up to a constant, and the equations in the root's coordinates."""
+        from pmbvar.gibbs.series_volatility.kernels import evidence  # Numba is slow to import
 
-        It is the density of the data and the dummy rows together, less that of those rows alone.
-        """
-        settings, diagonals = self.prior.settings(theta), factors.diagonal(axis1=1, axis2=2)
-        own, cross = settings["tightness"], settings["cross_tightness"]
-        misfit = diagonals[self.targets] * self.root.diagonal()[self.targets[1]] / self.prior.sd
-        total = -np.log(diagonals[self.regressors]).sum() - misfit @ misfit / 2
-        total -= self.counts[0] * np.log(own) + self.counts[1] * np.log(cross)
-        if not len(self.dummies):
-            return float(total)
-        sds = np.concatenate(
-            [np.full(len(x), settings[name]) for name, x in self.prior.rows.items()]
-        )
-        spread = own**2 * self.spreads[0] + cross**2 * self.spreads[1] + self.spreads[2]
-        L = np.linalg.cholesky(spread + np.diag(sds**2))
-        total += log_det(L).sum() - len(L) * np.log(sds).sum()
-        if (observed := self.dummies[:, self.targets[1]].T / self.prior.sd[:, None]).any():
-            total += np.square(np.linalg.solve(L, observed[..., None])).sum() / 2
-        return float(total)
+        drawn = np.empty(noise.shape)
+        return evidence(products, self.shrinkage, self.settings(theta), noise, drawn), drawn
 
     def _log_prior(self, theta: Array) -> float:
         pairs = zip(self.laws.laws, theta.tolist(), strict=True)
@@ -127,41 +110,43 @@ class SeriesVolatilityCoefficients(Block):
         if self.laws:
             bounded = Bounded(self.laws.logpdf, self.laws.bounds)
             centre = bounded.free(np.array([law.centre for law in self.laws.laws]))
-            state.own[self] = Walker(centre, np.full(len(centre), 0.4), rng, rounds=1)
+            state.own[self] = Walker(centre, np.full(len(centre), 0.4), rng, _LEAPS, walks=1)
+
+    def handed_on(self, state: State) -> tuple[Array, Array, Walker | None]:
+        return state.B, state.own[Shocks].J, state.own.get(self)
+
+    def resume(self, state: State, handed: Any, rng: np.random.Generator) -> None:
+        """Take over the coefficients. Their errors on these data start the volatility."""
+        state.B, J, state.own[self] = handed
+        X, Y = self.data.rows(self.data.first)
+        errors = np.linalg.solve(J, (Y - X @ state.B).T) / self.prior.sd[:, None]
+        state.own[Shocks] = Shocks(self.first_weights, errors, J)
 
     def draw(self, state: State, rng: np.random.Generator) -> None:
-        W, shocks = self.whitened(state), state.own[Shocks]
-        products, known = (W.T * shocks.weights[:, None]) @ W, dict[bytes, Array]()
+        columns, shocks, (k, n) = self.whitened(state), state.own[Shocks], self.prior.mean.shape
+        products, drawn = self.products(columns, shocks.weights), dict[bytes, Array]()
 
-        def factors(theta: Array) -> Array:
-            if (key := theta.tobytes()) not in known:
-                known[key] = self.factors(products, theta)
-            return known[key]
-
-        def log_joint(thetas: Array) -> Array:
-            return np.array(
-                [self.log_likelihood(factors(x), x) + self._log_prior(x) for x in thetas]
-            )
+        def log_joint(thetas: Array, noise: Array) -> Array:
+            heights = np.empty(len(thetas))
+            for j, theta in enumerate(thetas):
+                height, drawn[theta.tobytes()] = self.regressions(products, theta, noise)
+                heights[j] = height + self._log_prior(theta)
+            return heights
 
         for _ in attempts(state, self.data.var):
+            drawn.clear()
+            # One noise serves every theta that is tried, since the choice does not look at it.
+            given = partial(log_joint, noise=rng.standard_normal((n, k + n)))
             if self.laws:
-                target = Bounded(log_joint, self.laws.bounds)
+                target = Bounded(given, self.laws.bounds)
                 state.theta = target.natural(state.own[self].move(target, rng, adapt=state.tuning))
-            whitened = self.coefficients(
-                factors(state.theta), rng.standard_normal(self.regressors.shape)
-            )
-            # Column i of this is equation i with every term moved to the left: -beta, 1, then 0.
-            moved, k = self.inverse @ whitened, len(self.prior.mean)
-            shocks.J = dtrtri(np.tril(moved[k:].T), lower=True, unitdiag=True)[0]
-            state.B = self.prior.mean - moved[:k] @ shocks.J.T
-        shocks.errors = (W @ whitened / self.prior.sd).T
-
-    def coefficients(self, factors: Array, noise: Array) -> Array:
-        """Return the equations in the root's coordinates, for standard normal `noise`."""
-        right = noise * self.regressors * self.prior.sd[:, None]
-        own = self.targets[1]
-        right[self.targets] = factors[*self.targets, own] * self.root.diagonal()[own]
-        return np.array([dtrtrs(L.T, x)[0] for L, x in zip(factors, right, strict=True)]).T
+            if state.theta.tobytes() not in drawn:
+                given(state.theta[None])
+            # Row i of this is equation i with every term moved to the left: -beta, 1, then 0.
+            moved = (whitened := drawn[state.theta.tobytes()]) @ self.inverse.T
+            shocks.J = dtrtri(moved[:, k:], lower=True, unitdiag=True)[0]
+            state.B = self.prior.mean - (shocks.J @ moved[:, :k]).T
+        shocks.errors = whitened @ columns / self.prior.sd[:, None]
 
     def record(self, state: State) -> Variables:
         return {"B": (B_DIMS, state.B)} | self.laws.variables(state.theta)

@@ -34,7 +34,8 @@ class SeriesVolatilityDensity(IntegratedDensity):
     def _precisions(self, state: State) -> Array:
         """Return each equation's prior precision, in the coordinates of the equations' root."""
         equations = self.equations
-        return equations.with_prior(0.0, state.theta) / equations.prior.sd[:, None, None] ** 2
+        products = equations.shrinkage.products(equations.settings(state.theta))
+        return products / equations.prior.sd[:, None, None] ** 2
 
     def parts(self, state: State) -> list[Part]:
         assert state.scales is not None
@@ -50,7 +51,9 @@ class SeriesVolatilityDensity(IntegratedDensity):
 
     def given(self, state: State) -> Density:
         likelihood, precisions = self.likelihood(state.scales), self._precisions(state)
-        root = self.equations.root
+        root, prior = self.equations.root, self.equations.prior
+        assert state.scales is not None
+        floors = (prior.floor / state.scales**2).sum(axis=0) * prior.sd**2
         centres = self.paths.means(state) - 2 * np.log(np.linalg.cholesky(state.Sigma).diagonal())
 
         def density(W: Array) -> tuple[float, Array]:
@@ -60,7 +63,8 @@ class SeriesVolatilityDensity(IntegratedDensity):
             squares = (pulls * whitened).sum(axis=0)
             gradient = gradient - root.T @ pulls / diagonal
             gradient[self.diagonal] += (self.powers + squares + 2 * means / LEVEL_SD**2) / diagonal
-            value += self.powers @ np.log(diagonal)
+            gradient[self.diagonal] -= floors * diagonal
+            value += self.powers @ np.log(diagonal) - floors @ diagonal**2 / 2
             return value - (squares.sum() + means @ means / LEVEL_SD**2) / 2, gradient
 
         return density

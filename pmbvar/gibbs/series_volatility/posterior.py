@@ -19,9 +19,6 @@ from pmbvar.gibbs.series_volatility.integrated_density import SeriesVolatilityDe
 from pmbvar.gibbs.sweep import Block, Sweep
 from pmbvar.laws.series_volatility import SeriesVolatilityPrior
 
-# From this many series on, compiled code takes enough of a sweep's time for threads to gain.
-_THREADED_SERIES = 6
-
 
 class SeriesVolatilityPosterior(GibbsPosterior):
     """A Gibbs sampler of the coefficients and their shrinkage, the volatility, and any gaps."""
@@ -36,7 +33,7 @@ class SeriesVolatilityPosterior(GibbsPosterior):
         self._student = student
         equations, paths = (
             SeriesVolatilityCoefficients(prior, data),
-            SeriesVolatilityBlock(var, prior.sd, student),
+            SeriesVolatilityBlock(var, prior, student),
         )
         blocks: list[Block] = [equations, paths]
         if smoother := data.smoother:
@@ -48,7 +45,7 @@ class SeriesVolatilityPosterior(GibbsPosterior):
             "series": list(var.series),
         }
         source = replace(source, coords=coords, errors=container.SERIES_VOLATILITY)
-        sweep = Sweep(blocks, tune=300, threaded=len(var.series) >= _THREADED_SERIES)
+        sweep = Sweep(blocks, tune=300)
         super().__init__(sweep, source, None)
 
     def log_likelihood(self, B: object, Sigma: object) -> NoReturn:

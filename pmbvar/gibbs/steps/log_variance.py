@@ -9,6 +9,11 @@ from pmbvar.core.checks import Array
 from pmbvar.gibbs.steps.proposal import Proposal
 from pmbvar.gibbs.steps.walker import Learner
 
+_LEAPS, _KICKS = 3, (0.3, 0.6)
+# The free parameters have long tails, in which a chain would stick. So leaps are proposed for
+# exp(power * free): about the cube root of 1 - phi, the step's square root, and nu's cube root.
+_POWERS = np.array([-2 / 3, 1 / 2, 1 / 3])
+
 
 class PathModel(NamedTuple):
     """The prior of h_t = mean + phi (h_(t-1) - mean) + step N(0, 1), and the errors that it scales.
@@ -36,8 +41,29 @@ class PathModel(NamedTuple):
     phi_sd: float = math.inf
 
 
+class Moves(NamedTuple):
+    """What is proposed for every path in one move.
+
+    Attributes
+    ----------
+    centre : (paths, size) the parameters at which the path is first approximated
+    values : (leaps + 1, paths, size) parameters to leap to, and then a step from wherever they are
+    densities : (1 + leaps, paths) the log density of the leaps' law, now and at each leap
+    noise : standard normal, of x's shape
+    margins : (paths, leaps + 2) standard exponential, for each of those and for the path's move
+    kicks : (paths,) the length of that move's steps
+    """
+
+    centre: Array
+    values: Array
+    densities: Array
+    noise: Array
+    margins: Array
+    kicks: Array
+
+
 class LogVariances:
-    """Independent paths of one `model`, whose parameters start from around `proposal`.
+    """Independent paths of one `model`, whose parameters start `widths` around `centre`.
 
     Attributes
     ----------
@@ -45,9 +71,12 @@ class LogVariances:
     x : (paths, dates + 1) h, followed by its mean over `level_sd`. It is empty at first.
     """
 
-    def __init__(self, model: PathModel, proposal: Proposal, rng: np.random.Generator) -> None:
-        self.model, self._learner, self.x = model, Learner(proposal), np.empty((0, 0))
-        self.free = proposal.centre + proposal.steps(1, rng)[0]
+    def __init__(
+        self, model: PathModel, centre: Array, widths: Array, rng: np.random.Generator
+    ) -> None:
+        self.model, self.x, self._powers = model, np.empty((0, 0)), _POWERS[: centre.shape[1]]
+        self.free, roots = rng.normal(centre, widths), np.exp(self._powers * centre)
+        self._learner = Learner(Proposal.around(roots, widths * roots * np.abs(self._powers)))
 
     @property
     def h(self) -> Array:
@@ -79,15 +108,19 @@ class LogVariances:
         (count, dates), proposal = squares.shape, self._learner.proposal
         if not self.x.size:
             self.x = rng.standard_normal((count, dates + 1))
-            for i in range(count):
-                kernels.start(squares[i], self.x[i], self.free[i], self.model)
-        leaps, steps = self._learner.draw(1, rng)
-        moves, noise = np.stack([leaps[0], steps[0]], axis=1), rng.standard_normal(self.x.shape)
-        margins = -rng.standard_exponential((count, 3))
-        lengths = rng.uniform(0.15, 0.6, (count,))
-        margins[:, 0] += np.subtract(*proposal.log_density(np.stack([leaps[0], self.free])))
-        for i in range(count):
-            random = moves[i], noise[i], margins[i], lengths[i]
-            kernels.update(squares[i], self.x[i], self.free[i], self.model, *random)
+            kernels.start(squares, self.x, self.free, self.model)
+        leaps, steps = self._learner.draw(_LEAPS, 1, rng)
+        roots = np.concatenate([np.exp(self._powers * self.free)[None], leaps])
+        # A leap out of range becomes NaN, and is rejected.
+        logs = np.log(np.where(roots > 0, roots, np.nan))
+        moves = Moves(
+            np.log(proposal.centre) / self._powers,
+            np.concatenate([logs[1:], steps / proposal.centre]) / self._powers,
+            proposal.log_density(roots) + logs.sum(axis=-1),
+            rng.standard_normal(self.x.shape),
+            rng.standard_exponential((count, _LEAPS + 2)),
+            rng.uniform(*_KICKS, size=count),
+        )
+        kernels.update(squares, self.x, self.free, self.model, moves)
         if adapt:
-            self._learner.learn(self.free.copy())
+            self._learner.learn(np.exp(self._powers * self.free))

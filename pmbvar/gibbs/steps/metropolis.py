@@ -45,7 +45,7 @@ class Bounded:
         return special.logit(np.minimum((inside - lower) / (upper - lower), 0.99))
 
     def __call__(self, z: Array) -> Array:
-        width = np.diff(self.bounds, axis=0)
+        width = self.bounds[1] - self.bounds[0]
         jacobian = np.log(width) + special.log_expit(z) + special.log_expit(-z)
         return self.log_density(self.natural(z)) + jacobian.sum(axis=1)
 

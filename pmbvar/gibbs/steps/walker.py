@@ -1,5 +1,6 @@
 """Metropolis steps for a few parameters inside a Gibbs sampler, whose target moves every sweep."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,11 +20,11 @@ class Learner:
     def __init__(self, proposal: Proposal) -> None:
         self.proposal, self._history = proposal, list[Array]()
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return `count` values from the Student-t, and as many steps of the random walk."""
-        steps = self.proposal.steps(2 * count, rng)
-        leaps = self.proposal.leaps(steps[:count], rng)
-        return leaps, 2.2 / np.sqrt(steps.shape[-1]) * steps[count:]
+    def draw(self, leaps: int, walks: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return so many values from the Student-t, and steps of the random walk."""
+        steps = self.proposal.steps(leaps + walks, rng)
+        values = self.proposal.leaps(steps[:leaps], rng)
+        return values, 2.2 / math.sqrt(steps.shape[-1]) * steps[leaps:]
 
     def learn(self, position: Array) -> None:
         """Take note of where the chain stands, and now and then refit to its recent past."""
@@ -36,28 +37,30 @@ class Learner:
 
 
 class Walker:
-    """One chain on the real line, which alternates the two steps of a `Learner`."""
+    """One chain on the real line. Each move makes `leaps` and then `walks` steps of a `Learner`."""
 
     def __init__(
-        self, centre: Array, widths: Array, rng: np.random.Generator, rounds: int | None = None
+        self, centre: Array, widths: Array, rng: np.random.Generator, leaps: int = 0, walks: int = 0
     ) -> None:
-        self._learner = Learner(Proposal.around(centre, widths))
-        self._rounds = rounds or -(-len(centre) // 3)
+        self._learner, usual = Learner(Proposal.around(centre, widths)), -(-len(centre) // 3)
+        self._counts = leaps or usual, walks or usual
         self.position = centre + widths * rng.standard_normal(len(centre))
 
     def move(
         self, log_target: Callable[[Array], Array], rng: np.random.Generator, *, adapt: bool
     ) -> Array:
         """Make a few steps. `log_target` takes points as rows."""
-        leaps, steps = self._learner.draw(self._rounds, rng)
-        height, *heights = log_target(np.vstack([self.position, leaps]))
-        margins = rng.standard_exponential((self._rounds, 2))
-        for leap, there, step, margin in zip(leaps, heights, steps, margins, strict=True):
-            back, forth = self._learner.proposal.log_density(np.array([self.position, leap]))
-            if there - height + back - forth > -margin[0]:
-                self.position, height = leap, there
-            if (there := log_target((near := self.position + step)[None])[0]) - height > -margin[1]:
-                self.position, height = near, there
+        leaps, steps = self._learner.draw(*self._counts, rng)
+        heights = log_target(points := np.concatenate([self.position[None], leaps]))
+        ratios, here = (heights - self._learner.proposal.log_density(points)).tolist(), 0
+        margins = rng.standard_exponential(sum(self._counts)).tolist()
+        for there, margin in enumerate(margins[: len(leaps)], 1):
+            if ratios[there] - ratios[here] > -margin:
+                here = there
+        self.position, height = points[here], heights[here]
+        for step, margin in zip(steps, margins[len(leaps) :], strict=True):
+            if (next_to := log_target((near := self.position + step)[None])[0]) - height > -margin:
+                self.position, height = near, next_to
         if adapt:
             self._learner.learn(self.position)
         return self.position

@@ -42,10 +42,11 @@ def test_the_coefficients_and_the_evidence_against_dense_normals(three):
     weights, W = rng.uniform(0.2, 3, (3, 27)), block.whitened(block.data.first)
     Z, gaps = var.Y - var.X @ (0.8 * np.eye(7, 3)), []
     for theta in rng.uniform(0.1, 2, (3, 4)):
-        factors, evidence = block.factors((W.T * weights[:, None]) @ W, theta), 0.0
-        centre = -block.inverse @ block.coefficients(factors, np.zeros((3, 10)))
+        products, evidence = block.products(W, weights), 0.0
+        height, centre = block.regressions(products, theta, np.zeros((3, 10)))
+        centre = -block.inverse @ centre.T
         spread = [
-            -block.inverse @ block.coefficients(factors, np.tile(x, (3, 1))) - centre
+            -block.inverse @ block.regressions(products, theta, np.tile(x, (3, 1)))[1].T - centre
             for x in np.eye(10)
         ]
         for i in range(3):
@@ -55,7 +56,7 @@ def test_the_coefficients_and_the_evidence_against_dense_normals(three):
             gain, loads = V @ A.T @ np.linalg.inv(total), np.array(spread)[:, : 7 + i, i]
             assert_allclose(centre[: 7 + i, i], m + gain @ (Z[:, i] - A @ m), atol=1e-8)
             assert_allclose(loads.T @ loads, V - gain @ A @ V, atol=1e-8)
-        gaps.append(block.log_likelihood(factors, theta) - evidence)
+        gaps.append(height - evidence)
     assert np.ptp(gaps) < 1e-7
 
 
