@@ -94,8 +94,9 @@ class Smoother:
         self.windows = gaps.filled.ravel()[starts[:, None] + np.arange(self.width)]
         self.terms = var.X[self.touched, n * p :]
         # What turns the latent cells' banded precision, flattened, into that of the free cells.
-        self.projection = None
+        self.projection = self._gathering = None
         if gaps.loadings is not None:
+            self._gathering = gaps.loadings.T.tocsr()
             self.projection = _band_projection(gaps.loadings, self.bandwidth)
         self.initial_slopes = gaps.initial_precision * (
             gaps.filled[gaps.rows, gaps.columns] - gaps.initial_mean
@@ -109,7 +110,7 @@ class Smoother:
         return (self.projection @ precision.ravel()).reshape(-1, len(self.gaps.free))
 
     def _onto_free(self, slopes: Array) -> Array:
-        return slopes if self.gaps.loadings is None else self.gaps.loadings.T @ slopes
+        return slopes if self._gathering is None else self._gathering @ slopes
 
     def window_map(self) -> tuple[Array, Array]:
         """Return the matrices that turn a window, followed by its terms, into rows of X and Y."""

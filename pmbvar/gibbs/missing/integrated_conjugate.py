@@ -24,6 +24,7 @@ class ConjugateDensity(IntegratedDensity):
         system = update.from_root(np.eye(sum(update.prior.location.shape)), len(smoother.var.Y))
         super().__init__(smoother, update.prior.location, np.array(system.order))
         self.blocks = system.blocks
+        self._fixed_rows = None if len(state.theta) else self._prior_rows(state)
         self.powers = np.concatenate(
             [x.law.df - np.arange(len(x.equations), 0, -1) for x in self.blocks]
         )
@@ -40,7 +41,8 @@ class ConjugateDensity(IntegratedDensity):
         return [Part(len(x.equations), root, x.free, x.basis) for x in self.blocks]
 
     def given(self, state: State) -> Density:
-        likelihood, rows = self.likelihood(state.scales), self._prior_rows(state)
+        likelihood = self.likelihood(state.scales)
+        rows = self._prior_rows(state) if self._fixed_rows is None else self._fixed_rows
 
         def density(W: Array) -> tuple[float, Array]:
             (value, gradient), errors, diagonal = likelihood(W), rows @ W, W[self.diagonal]

@@ -110,18 +110,21 @@ def _layout(s: Smoother) -> "Layout":
     from pmbvar.gibbs.steps.band_kernels import Layout, entries
 
     gaps, table, count = s.gaps, np.hstack([s.windows, s.terms]), len(s.gaps.rows)
-    places, which = np.unique(s.pair_place, return_inverse=True)
+    places, column = np.unique(s.place, return_inverse=True)
+    pairs, which = np.unique(s.pair_place, return_inverse=True)
     positions = (
-        s.window * table.shape[1] + s.place,
+        places,
+        s.window * len(places) + column,
         s.cell,
-        *np.divmod(places, s.width),
-        s.pair_window * len(places) + which,
+        *np.divmod(pairs, s.width),
+        s.pair_window * len(pairs) + which,
         s.pair_band,
     )
-    entry, cell, earlier, later, source, target = (x.astype(np.uint32) for x in positions)
+    places, entry, cell, earlier, later, source, target = (x.astype(np.uint32) for x in positions)
     size = s.bandwidth * count
     loadings = entries(sparse.identity(count) if gaps.loadings is None else gaps.loadings)
     projection = entries(sparse.identity(size) if s.projection is None else s.projection)
     away = gaps.filled[gaps.rows, gaps.columns] - gaps.initial_mean
-    pairs, prior = (earlier, later, source, target), (gaps.initial_precision, away)
-    return Layout(np.ascontiguousarray(table), entry, cell, *pairs, loadings, projection, *prior)
+    where = places, entry, cell, earlier, later, source, target
+    prior = gaps.initial_precision, away
+    return Layout(np.ascontiguousarray(table), *where, loadings, projection, *prior)

@@ -30,7 +30,11 @@ _SLOW, _LEAST = 0.7, 0.04
 # The curvature counts as this many draws.
 _TRUST = 10
 # A trajectory is about half a turn of the unit normal: the slowest directions turn much less.
-_ACCEPTANCE, _DISTANCE, _MOST_STEPS = 0.75, 3.0, 20
+_ACCEPTANCE, _DISTANCE, _MOST_STEPS = 0.85, 3.5, 7
+# A step has three stages, in the shares that best keep a normal law's energy (Blanes, Casas and
+# Sanz-Serna, 2014). Each moves W and then the momentum, which also moves before the first.
+_OUTER, _LEAD = 0.29619504, 0.11888011
+_STAGES = (_OUTER, 0.5 - _LEAD), (1 - 2 * _OUTER, 0.5 - _LEAD), (_OUTER, _LEAD)
 
 
 class _Frame:
@@ -120,7 +124,7 @@ class IntegratedMove:
         if self not in state.own:
             target = self.target(state)
             frame = _Frame(target, state)
-            state.own[self] = target, _Chain(frame, frame.size**-0.25)
+            state.own[self] = target, _Chain(frame, 3 * frame.size**-0.25)
         target, chain = state.own[self]
         density, W = target.given(state), target.filters(state.B, state.Sigma)
         if state.tuning and chain.tuned < _REFITS[-1]:
@@ -143,16 +147,18 @@ class IntegratedMove:
 def _trajectory(
     density: Density, W: Array, chain: _Chain, rng: np.random.Generator
 ) -> tuple[Array, float]:
-    """Return where leapfrog steps from W end, and the probability of accepting that."""
-    frame, step = chain.frame, chain.step * rng.uniform(0.6, 1.2)
+    """Return where a Hamiltonian path from W ends, and the probability of accepting that."""
+    frame, step = chain.frame, chain.step * rng.uniform(0.75, 1.1)
     momentum, (value, gradient) = rng.standard_normal(frame.size), density(W)
-    before = value - momentum @ momentum / 2
-    for leap in range(min(math.ceil(_DISTANCE / chain.step), _MOST_STEPS)):
-        momentum += (step if leap else step / 2) * frame.slope(gradient)
-        W = W + frame.change(step * momentum)
-        value, gradient = density(W)
-        if not math.isfinite(value):
-            return W, 0.0
-    momentum += step / 2 * frame.slope(gradient)
+    before, slope = value - momentum @ momentum / 2, frame.slope(gradient)
+    for _ in range(min(max(round(_DISTANCE / chain.step), 1), _MOST_STEPS)):
+        momentum += _LEAD * step * slope
+        for drift, kick in _STAGES:
+            W = W + frame.change(drift * step * momentum)
+            value, gradient = density(W)
+            if not math.isfinite(value):
+                return W, 0.0
+            slope = frame.slope(gradient)
+            momentum += kick * step * slope
     gain = float(value - momentum @ momentum / 2 - before)
     return W, math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0

@@ -110,8 +110,9 @@ class Layout(NamedTuple):
     Attributes
     ----------
     table : (windows, places), with the first guess in the latent cells
-    entry, cell : each latent cell's every position in the flattened table, and its number
-    earlier, later : the pairs of places in a window that latent cells ever take
+    places : those in a window that latent cells ever take
+    entry, cell : each latent cell's every position in those columns, flattened, and its number
+    earlier, later : the pairs of such places that occur together
     pair_source, pair_target : for each pair of cells in a window, its position among those pairs
         in all windows, and in the flattened band of the latent cells' precision
     loadings, projection : from free to latent cells, and from the latent band to the free one
@@ -119,6 +120,7 @@ class Layout(NamedTuple):
     """
 
     table: Array
+    places: Array
     entry: Array
     cell: Array
     earlier: Array
@@ -154,18 +156,19 @@ def integrated(H: Array, weights: Array, s: Layout, gradient: Array) -> float:
         return log_det
 
     # Move the cells from the first guess to their mean.
-    slopes = np.dot(np.dot(s.table, H) * weights, H.T).ravel()
+    errors, latent = np.dot(s.table, H), H[s.places]
+    slopes = np.dot(errors * weights, latent.T).ravel()
     pull = s.initial_precision * s.away
     for j in range(len(entry)):
         pull[cell[j]] += slopes[entry[j]]
     free = transpose_times(s.loadings, pull)
     solve(factors, free)
-    shift, table = times(s.loadings, free), s.table.copy()
-    flat = table.ravel()
+    shift, flat = times(s.loadings, free), np.zeros(len(slopes))
     for j in range(len(entry)):
-        flat[entry[j]] -= shift[cell[j]]
-    errors, left = np.dot(table, H), s.away - shift
-    weighted = errors * weights
+        flat[entry[j]] = shift[cell[j]]
+    shifts = flat.reshape((len(weights), len(latent)))
+    errors -= np.dot(shifts, latent)
+    weighted, left = errors * weights, s.away - shift
     squares = np.dot(errors.ravel(), weighted.ravel()) + np.dot(left * left, s.initial_precision)
 
     on_band = transpose_times(s.projection, log_det_slopes(factors).ravel())
@@ -173,7 +176,10 @@ def integrated(H: Array, weights: Array, s: Layout, gradient: Array) -> float:
     for j in range(len(source)):
         on_terms[source[j]] = on_band[target[j]]
     spread = np.dot(weights.T, on_terms.reshape((len(weights), pairs)))
-    np.dot(table.T, weighted, gradient)
+    np.dot(s.table.T, weighted, gradient)
+    undone = np.dot(shifts.T, weighted)
+    for j in range(len(latent)):
+        gradient[s.places[j]] -= undone[j]
     for j in range(pairs):
         for i in range(n):
             gradient[s.earlier[j], i] += spread[i, j] * H[s.later[j], i] / 2

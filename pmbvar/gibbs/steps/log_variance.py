@@ -119,7 +119,7 @@ class LogVariances:
             proposal.log_density(roots) + logs.sum(axis=-1),
             rng.standard_normal(self.x.shape),
             rng.standard_exponential((count, _LEAPS + 2)),
-            rng.uniform(*_KICKS, size=count),
+            rng.uniform(_KICKS[0], _KICKS[1], (count,)),
         )
         kernels.update(squares, self.x, self.free, self.model, moves)
         if adapt:
