@@ -8,6 +8,7 @@ and on the changes before it. With s the typical size of each series' errors, eq
 and its coefficient on lag l of series j has sd tightness s_i / (l s_j), or cross in place of
 tightness if j is not i. The other priors are the library's. By default s is 1.48 times the median
 absolute deviation of the changes; the library takes it from an autoregression, unless given s^2.
+The library also adds a rounding error where a value repeats the last, which rates at zero need.
 """
 
 import arviz as az

@@ -17,6 +17,7 @@ def _blocks(world: str) -> str:
     return f"gibbs/test_invariance.py::test_blocks[{world}]"
 
 
+_BY_SERIES = "gibbs/series_volatility/test_series_volatility.py::test_"
 _MIXTURE = "gibbs/scale_mixture/test_student_t_and_common_volatility.py::test_"
 _OWN = "dynamics/test_own_dynamics.py::test_"
 _PANDEMIC = "priors/test_pandemic.py::test_"
@@ -27,16 +28,16 @@ _SERIES = "dynamics/test_series_volatility.py::test_"
 EDITS = [
     Edit(
         "No Hastings correction",
-        "gibbs/steps/log_variance.py",
-        "margins[:, 0] += np.subtract(",
-        "np.subtract(",
+        "gibbs/steps/log_variance_kernels.py",
+        "there - height + back - forth",
+        "there - height",
         _blocks("series"),
     ),
     Edit(
         "The parameters move without the path's Jacobian",
         "gibbs/steps/log_variance_kernels.py",
-        "there + new_volume - height - volume",
-        "there - height",
+        "return _sum_of_logs(scales)",
+        "return 0.0",
         _blocks("common_student"),
     ),
     Edit(
@@ -63,8 +64,8 @@ EDITS = [
     Edit(
         "The Hastings correction is upside down",
         "gibbs/steps/walker.py",
-        "+ back - forth",
-        "- back + forth",
+        "heights - self._learner",
+        "heights + self._learner",
         "gibbs/steps/test_steps.py::test_a_walker",
     ),
     Edit(
@@ -100,6 +101,13 @@ EDITS = [
         "gibbs/missing/integrated_move.py",
         "float(value - momentum @ momentum / 2 - before)",
         "float(value - before)",
+        "gibbs/steps/test_steps.py::test_a_hamiltonian_trajectory",
+    ),
+    Edit(
+        "A step of the path is not reversible",
+        "gibbs/missing/integrated_move.py",
+        "momentum += _LEAD * step",
+        "momentum += 0.5 * step",
         "gibbs/steps/test_steps.py::test_a_hamiltonian_trajectory",
     ),
     Edit(
@@ -146,8 +154,8 @@ EDITS = [
     ),
     Edit(
         "The other lags' prior lacks its constant",
-        "gibbs/series_volatility/coefficients.py",
-        " + self.counts[1] * np.log(cross)",
+        "gibbs/series_volatility/kernels.py",
+        " - prior.cross_count * math.log(cross)",
         "",
         _blocks("series_normal_stable"),
     ),
@@ -157,6 +165,20 @@ EDITS = [
         "standard_gamma((nu + 1) / 2",
         "standard_gamma(nu / 2",
         _blocks("series"),
+    ),
+    Edit(
+        "Repeated values have no floor",
+        "gibbs/series_volatility/block.py",
+        " + self.floor",
+        " + 1e-8",
+        _BY_SERIES + "the_volatility_of_a_series_that_stands_still_falls_only_to_its_rounding",
+    ),
+    Edit(
+        "The move without the gaps ignores that floor",
+        "gibbs/series_volatility/integrated_density.py",
+        " - floors @ diagonal**2 / 2",
+        "",
+        _BY_SERIES + "the_floor_in_the_density_without_the_gaps",
     ),
     Edit(
         "A missing z ignores the known volatility",

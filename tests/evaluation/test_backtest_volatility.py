@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import pmbvar as bv
+from pmbvar.gibbs.sweep import Sweep
 
 PRIORS = {
     "by series": bv.StochasticVolatility(),
@@ -31,3 +32,49 @@ def test_threads_and_processes_give_the_serial_result():
         apart = threads.submit(run, processes)  # so that two backtests also run side by side
         xr.testing.assert_identical(run(threads), serial)
         xr.testing.assert_identical(apart.result(), serial)
+
+
+def chained(data, **options):
+    """Backtest six origins, whose chains go on from one to the next."""
+    dummy = (data.index >= "2005Q1") * 1.0
+    var = bv.VAR(data, 1, exog=data[[]].assign(later=dummy), exclude="2001Q3")
+    settings = {"start": "2008Q1", "steps": 1, "draws": 10, "random_seed": 1} | options
+    return bv.backtest(var, {"by series": bv.StochasticVolatility()}, known_exog=True, **settings)
+
+
+@pytest.fixture
+def recent():
+    return bv.datasets.us_macro().loc["1999Q1":"2009Q3", ["gdp", "rate"]].copy()
+
+
+@pytest.mark.mcmc
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("options", [{}, {"delays": {"gdp": 1}, "window": 30}], ids=["", "ragged"])
+def test_chains_go_on_in_runs_of_four_and_know_only_the_past(recent, options, monkeypatch):
+    tuned, run = [], Sweep.run
+
+    def counted(sweep, request):
+        variables, attrs = run(sweep, request)
+        tuned.append(attrs["tuning_steps"])
+        return variables, attrs
+
+    monkeypatch.setattr(Sweep, "run", counted)
+    before = chained(recent, **options)
+    assert tuned[0] == tuned[4] > 200
+    assert tuned[1:4] + tuned[5:] == [40] * 4
+    recent.loc["2008Q4":, "rate"] += 1
+    same = (chained(recent, **options)["median"] == before["median"]).sel(model="by series")
+    assert same.sel(series="rate", horizon=1).values.tolist() == [True] * 3 + [False] * 3
+
+
+@pytest.mark.mcmc
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_chains_that_go_on_give_the_serial_result_under_dask(recent):
+    from dask.distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        xr.testing.assert_identical(chained(recent, executor=client), chained(recent))

@@ -114,10 +114,51 @@ def test_the_robust_variance_ignores_a_wild_date(three):
     assert robust_variance(after, 0, 4) == pytest.approx(robust_variance(before, 0, 4), rel=0.2)
 
 
+def test_a_repeated_value_has_the_variance_of_its_rounding():
+    rate = [1.0, 1.5, 1.5, 1.25, 1.25, 1.25, np.nan, 1.25, 2.0, 2.0]
+    data = np.column_stack([np.arange(10.0) ** 2, rate])
+    var = bv.VAR(data, 1, exclude=4, volatility={5: 2})
+    prior = bv.StochasticVolatility(bv.Minnesota(residual_variance=[1, 4])).shrinkage(var)
+    expected = 0.25**2 / 12 * np.array([0, 1, 0, 1 / 4, 0, 0, 0, 1])
+    assert_allclose(prior.floor * [1, 4], np.column_stack([0 * expected, expected]), atol=1e-7)
+
+
+def standing(rng):
+    """Return a rate in quarter points that stands still for 30 dates, and another series."""
+    moves = rng.choice([-0.5, -0.25, 0.25, 0.5], 70) * (np.abs(np.arange(70) - 40.5) > 15)
+    return np.column_stack([rng.standard_normal(70), moves]).cumsum(axis=0)
+
+
+@pytest.mark.mcmc
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_volatility_of_a_series_that_stands_still_falls_only_to_its_rounding():
+    var, prior = bv.VAR(standing(np.random.default_rng(0)), 1), bv.Minnesota()
+    posterior = bv.StochasticVolatility(prior, tails="normal").posterior(var)
+    sd = posterior.sample(100, chains=2, random_seed=0).posterior["error_sd"].values
+    assert 0.7 < np.median(sd[:, :, 35:45, 1]) / (0.25 / 12**0.5) < 1.5
+
+
+@pytest.mark.mcmc
+def test_the_floor_in_the_density_without_the_gaps():
+    """It takes off half of each floor over the variance of its error."""
+    data = standing(rng := np.random.default_rng(0))
+    data[np.arange(70) % 3 > 0, 0] = np.nan
+    prior = bv.StochasticVolatility(bv.Minnesota(residual_variance=[1, 4]))
+    sweep = prior.posterior(bv.VAR(data, 1))._sweep
+    sweep.advance(state := sweep.started(rng), rng)
+    target = state.own[sweep.blocks[-1].move][0]
+    floored, W = target.given(state), target.filters(state.B, 2 * state.Sigma)
+    target.equations.prior.floor[:] = 0
+    (value, slope), (plain, plain_slope) = floored(W), target.given(state)(W)
+    variances = 2 * np.linalg.cholesky(state.Sigma)[1, 1] ** 2 * state.scales[:, 1] ** 2
+    loss = (0.25**2 / 12 / variances)[np.diff(data[:, 1]) == 0].sum() / 2
+    assert_allclose([plain - value, np.vdot(plain_slope - slope, W) / 2], loss, rtol=1e-4)
+
+
 @pytest.mark.mcmc
 @pytest.mark.examples
 def test_nuts_agrees(macro):
-    data = macro[["gdp", "rate"]]["1977":"1983"].copy()
+    data = macro[["gdp", "rate"]]["1977":"1983"].round({"rate": 0})  # so that values repeat
     data.iloc[-1, 0] = np.nan
     var, prior = (
         bv.VAR(data, 1, exclude="1980Q3", volatility={"1980Q2": 2}),

@@ -42,7 +42,7 @@ def test_a_walker():
 def test_a_hamiltonian_trajectory():
     def move(x, rng):
         chain = SimpleNamespace(
-            frame=SimpleNamespace(size=2, slope=np.copy, change=np.copy), step=1
+            frame=SimpleNamespace(size=2, slope=np.copy, change=np.copy), step=2
         )
         with np.errstate(all="ignore"):
             end, chance = _trajectory(lambda z: (log_gamma(z).sum(), 2 - np.exp(z)), x, chain, rng)
