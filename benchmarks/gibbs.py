@@ -13,7 +13,7 @@ import pmbvar as bv
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 
 
-def measure(folder: Path) -> pd.DataFrame:
+def measure(folder: Path) -> dict[str, pd.DataFrame]:
     """Time both on Jarocinski and Karadi's data: 7 series, 12 lags and two zero equations."""
     from kalman import state_space
 
@@ -34,4 +34,4 @@ def measure(folder: Path) -> pd.DataFrame:
         times.append(time.perf_counter() - began)
     theirs = np.median(times)
     row = {"sweep, ms": 1e3 * ours, "smoother alone, ms": 1e3 * theirs, "ratio": theirs / ours}
-    return pd.DataFrame([row], ["7 series, 12 lags"])
+    return {"gibbs": pd.DataFrame([row], ["7 series, 12 lags"])}

@@ -4,6 +4,7 @@ python -m benchmarks.mixed [--alexandria PYTHON], with an interpreter that has a
 """
 
 import argparse
+import os
 import subprocess
 import tempfile
 import time
@@ -35,14 +36,15 @@ print(time.process_time() - began)
 """
 
 
-def _var(count: int) -> bv.VAR:
+def monthly_var(count: int) -> bv.VAR:
+    """Return a VAR of `count` series, of which GDP is quarterly."""
     data = bv.datasets.us_monthly()[[*_MONTHLY[: count - 1], "gdp"]]
     return bv.VAR(data["1980-01":"2019-11"], _LAGS, aggregated={"gdp": "mean"})
 
 
 def _run(var: bv.VAR, chains: int, draws: int) -> dict[str, float]:
     began = time.process_time()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), mock.patch.dict(os.environ, PMBVAR_NUM_THREADS="1"):
         warnings.simplefilter("ignore", UserWarning)  # the table shows how the chains mix
         posterior = bv.Minnesota().posterior(var)
         result = posterior.sample(draws, chains=chains, tune=_TUNE, random_seed=0).posterior
@@ -74,9 +76,9 @@ def _alexandria(python: str, var: bv.VAR, plain: dict[str, float]) -> dict[str, 
 
 def measure(alexandria: str | None = None) -> dict[str, pd.DataFrame]:
     """Sample 3, 8 and 11 series with the defaults, and 3 without the integrated move."""
-    small = _var(3)
+    small = monthly_var(3)
     _run(small, 2, 10)  # compiles
-    rows = {f"{count} series": _run(_var(count), 4, 1000) for count in (3, 8, 11)}
+    rows = {f"{count} series": _run(monthly_var(count), 4, 1000) for count in (3, 8, 11)}
     with mock.patch("pmbvar.gibbs.missing.block._MUCH", 1):
         rows["3 series, plain Gibbs"] = plain = _run(small, 4, 4000)
     if alexandria:

@@ -1,12 +1,18 @@
 """Data, clocks and fresh processes."""
 
+import io
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 from unittest import mock
 
@@ -47,8 +53,30 @@ def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def apart(function: Callable[..., T], *arguments: Any, **environment: str) -> T:
-    """Call `function` in a new process, so that nothing is imported, cached or allocated."""
-    context = multiprocessing.get_context("spawn")
-    with mock.patch.dict(os.environ, environment), ProcessPoolExecutor(1, context) as pool:
+def apart(
+    function: Callable[..., T], *arguments: Any, release: Path | None = None, **environment: str
+) -> T:
+    """Call `function` in a new process, so that nothing is imported, cached or allocated.
+
+    That process takes pmbvar from the folder `release`, if there is one.
+    """
+    context, path = multiprocessing.get_context("spawn"), [str(release)] * bool(release) + sys.path
+    with (
+        mock.patch.dict(os.environ, environment),
+        mock.patch.object(sys, "path", path),
+        ProcessPoolExecutor(1, context) as pool,
+    ):
         return pool.submit(function, *arguments).result()
+
+
+@contextmanager
+def checked_out(commit: str | None) -> Iterator[Path | None]:
+    """Yield a folder with the package as it was at `commit`, if one is given."""
+    if commit is None:
+        yield None
+        return
+    command, root = ["git", "archive", "--format=zip", commit, "pmbvar"], Path(__file__).parents[1]
+    archive = subprocess.run(command, cwd=root, stdout=subprocess.PIPE, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        yield Path(folder)

@@ -1,14 +1,13 @@
 """Stochastic volatility by series: effective draws a second, beside srvar-toolkit."""
 
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import pmbvar as bv
-from benchmarks.tools import apart, timed
+from benchmarks.tools import apart
 from pmbvar.core.runtime import compat
 
 _SERIES = [
@@ -21,13 +20,14 @@ _ONE_CORE = {"PMBVAR_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "SRVAR_USE_
 _SWEEPS, _TUNE = 4000, 300
 
 
-def _data(folder: Path, n: int) -> pd.DataFrame:
+def levels(folder: Path, n: int) -> pd.DataFrame:
+    """Return the first n US series, to 2025."""
     data = bv.read_data(folder / "us_quarterly.csv", _SERIES[:n])
     return data.apply(lambda x: x if x.name in _RATES else 100 * np.log(x))
 
 
 def _growth(folder: Path, n: int) -> pd.DataFrame:
-    return _data(folder, n).apply(lambda x: x if x.name in _RATES else x.diff())["1959Q2":"2019Q4"]
+    return levels(folder, n).apply(lambda x: x if x.name in _RATES else x.diff())["1959Q2":"2019Q4"]
 
 
 def _smallest_ess(*arrays: np.ndarray) -> float:
@@ -71,18 +71,8 @@ def _theirs(folder: Path, n: int) -> tuple[float, float]:
     return seconds, _smallest_ess(draws.beta_draws, draws.h_draws[:, ::10], draws.sigma_eta2_draws)
 
 
-def _default(folder: Path, n: int) -> dict[str, float]:
-    posterior = bv.StochasticVolatility().posterior(bv.VAR(_data(folder, n), 4))
-    posterior.sample(1, chains=1, tune=1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the table has the figures
-        draws, seconds = timed(lambda: posterior.sample(random_seed=0))
-    attrs = draws.posterior.attrs
-    return {"seconds": seconds, "R-hat": attrs["max_r_hat"], "smallest ESS": attrs["min_ess_bulk"]}
-
-
 def measure(folder: Path) -> dict[str, pd.DataFrame]:
-    """Time both on growth rates to 2019, and then the default fit on levels to 2025."""
+    """Time both on growth rates to 2019."""
     rows = {}
     for n in (3, 7):
         (ours, our_ess), (theirs, their_ess) = (
@@ -95,5 +85,4 @@ def measure(folder: Path) -> dict[str, pd.DataFrame]:
             "its ESS a second": their_ess / theirs,
             "ratio": our_ess / ours / (their_ess / theirs),
         }
-    defaults = {f"{n} series": apart(_default, folder, n) for n in (7, 20)}
-    return {"volatility": pd.DataFrame(rows).T, "default fit": pd.DataFrame(defaults).T}
+    return {"volatility": pd.DataFrame(rows).T}
