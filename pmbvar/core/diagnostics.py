@@ -13,6 +13,7 @@ from pmbvar.core.checks import Array
 from pmbvar.core.display import plural
 from pmbvar.core.report import Report
 from pmbvar.core.runtime import compat, notices
+from pmbvar.core.runtime.chunks import for_chunks
 
 MINIMUM_ESS = 400
 R_HAT = 1.01
@@ -205,15 +206,21 @@ def _measure(posterior: xr.Dataset, most: int, *, tails: bool) -> tuple[pd.DataF
 def _slowest(x: Array) -> Array:
     """Return the elements of x (chain, draw, element) that vary, the most autocorrelated first."""
     ratios = np.empty(x.shape[-1])
-    step = max(1, 2**20 // x[..., 0].size)  # in pieces, to spare a copy of all the draws
-    for start in range(0, len(ratios), step):
-        part = x[..., start : start + step].astype(float)
+
+    def measure(some: slice) -> None:
         with np.errstate(all="ignore"):
-            variance = part.var(axis=(0, 1))
-            ratio = np.square(np.diff(part, axis=1)).mean(axis=(0, 1)) / variance
-        fixed = variance <= 1e-22 * np.square(part[0, 0])
-        ratios[start : start + step] = np.where(fixed, np.inf, np.nan_to_num(ratio))
+            part = np.subtract(x[..., some], first := x[0, 0, some], dtype=float)
+            variance = _mean_square(part) - np.square(part.mean(axis=(0, 1)))
+            ratio = _mean_square(np.diff(part, axis=1)) / variance
+        fixed = variance <= 1e-22 * np.square(first, dtype=float)
+        ratios[some] = np.where(fixed, np.inf, np.nan_to_num(ratio))
+
+    for_chunks(measure, len(ratios), x[..., 0].size)
     return np.argsort(ratios, kind="stable")[: np.isfinite(ratios).sum()]
+
+
+def _mean_square(x: Array) -> Array:
+    return np.einsum("cde,cde->e", x, x) / x[..., 0].size
 
 
 def _labels(array: xr.DataArray, elements: Array) -> list[str]:

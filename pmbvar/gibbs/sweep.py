@@ -19,7 +19,7 @@ from pmbvar.core.runtime import blas, interrupts, memory, progress, workers
 from pmbvar.data.container import Variables
 from pmbvar.posterior import Request
 
-# A chain reports after this many seconds.
+# A chain reports after this many seconds, and at first sooner, so that helpers are asked early.
 _REPORT = 0.05
 # A chain that starts where another has ended discards only this many sweeps.
 _RETUNE = 40
@@ -175,7 +175,8 @@ class _Chains:
 
     def __call__(self, number: int) -> Iterator[_Stretch]:
         sweep, rng = self.sweep, np.random.default_rng(self.seeds[number])
-        state, records, due = sweep.started(rng, self.earlier[number]), [], 0.0
+        began = due = time.monotonic()
+        state, records = sweep.started(rng, self.earlier[number]), []
         for i in range(-self.tune, self.draws):
             interrupts.checkpoint()
             # The first half of the tuning is free, since the start may favour explosive draws.
@@ -186,7 +187,8 @@ class _Chains:
             if (ended := i + 1 == self.draws) or time.monotonic() >= due:
                 handed = self._handed_on(state) if ended and sweep.ends is not None else None
                 yield _Stretch(i + 1, _stacked(records), state.proposals, handed)
-                records, due = [], time.monotonic() + _REPORT
+                records, now = [], time.monotonic()
+                due = now + min(now - began, _REPORT)
 
     def _handed_on(self, state: State) -> Handed | None:
         handed = {type(block): block.handed_on(state) for block in self.sweep.blocks}

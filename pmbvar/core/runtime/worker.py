@@ -10,8 +10,10 @@ not as they are in memory, and whatever they do on the side would be lost.
 import io
 import os
 import pickle
+import queue
 import subprocess
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,6 +25,7 @@ import numpy as np
 
 import pmbvar
 from pmbvar.core.checks import Array
+from pmbvar.core.runtime import blas
 
 _SHARED = {"pmbvar", "numpy", "scipy", "pandas", "xarray", "pyarrow", "dateutil", "pytz"}
 _SHARED |= sys.stdlib_module_names
@@ -36,6 +39,8 @@ from pmbvar.core.runtime.worker import serve
 serve(sys.stdin.buffer, channel)
 """
 _ONE_THREAD = ("PMBVAR_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# How many replies may wait to be read.
+_WAITING = 16
 
 
 class _Packer(pickle.Pickler):
@@ -140,22 +145,35 @@ class Worker:
 
 def serve(orders: IO[bytes], replies: IO[bytes]) -> None:
     """The helper's end. It stops when the caller has gone, at its next read or write."""
+    outbox: queue.Queue[bytes] = queue.Queue(_WAITING)
+
+    def write() -> None:
+        """Wait at the pipe in the tasks' stead, since the caller has a task of its own."""
+        with suppress(OSError):
+            while True:
+                replies.write(outbox.get())
+                replies.flush()
+        os._exit(0)
+
+    def send(*message: object) -> None:
+        outbox.put(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def forward(message: Warning | str, category: type[Warning], *where: Any, **how: Any) -> None:
-        _send(replies, ("warning", (str(message), category)))
+        send("warning", (str(message), category))
 
-    _send(replies, _versions())
+    threading.Thread(target=write, daemon=True).start()
+    send(*_versions())
     while True:
         if isinstance(order := pickle.load(orders), bytes):
             job = pickle.loads(order)
-        with warnings.catch_warnings(action="default"):
+        with warnings.catch_warnings(action="default"), blas.single_thread():
             warnings.showwarning = forward
             try:
                 if isinstance(order, bytes):
                     job.warm_up()
                 else:
                     for result in job(order):
-                        _send(replies, ("result", result))
+                        send("result", result)
             except Exception as error:
-                _send(replies, ("error", error))
-        _send(replies, ("done", None))
+                send("error", error)
+        send("done", None)

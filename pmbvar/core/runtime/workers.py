@@ -26,7 +26,7 @@ T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
 # Seconds of work after which helpers are asked if there are some, and started if there are none.
-_ASK_AFTER, _START_AFTER = 0.02, 0.25
+_ASK_AFTER, _START_AFTER = 0.005, 0.25
 # A helper that has had nothing to do for so many seconds ends, and gives back its memory.
 _IDLE = 300.0
 _ALONE = "Set the environment variable PMBVAR_NUM_THREADS=1 to do without helpers."
