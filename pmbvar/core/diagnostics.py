@@ -22,7 +22,7 @@ CONVERGED = "converged"
 _FEWEST_DRAWS = 50
 _MEASURES = ["r_hat", "ess_bulk", "ess_tail"]
 # ArviZ takes some milliseconds an element, so it is shown those with the most autocorrelation.
-_ELEMENTS, _ELEMENTS_WHILE_SAMPLING = 2000, 40
+_ELEMENTS, _ELEMENTS_WHILE_SAMPLING = 2000, 12
 # Trees cut short waste time but leave the draws valid, so a few of them pass.
 _DEEP_SHARE = 0.05
 _WHITEN = (
@@ -204,19 +204,26 @@ def _measure(posterior: xr.Dataset, most: int, *, tails: bool) -> tuple[pd.DataF
 
 
 def _slowest(x: Array) -> Array:
-    """Return the elements of x (chain, draw, element) that vary, the most autocorrelated first."""
-    ratios = np.empty(x.shape[-1])
+    """Return the elements of x (chain, draw, element) that vary, the most autocorrelated first.
+
+    Two rough measures of the draws that one effective draw takes are added up. One is from the
+    changes between draws. The other is from the means of batches, and sees slow drift too.
+    """
+    (chains, length, size), batch = x.shape, max(x.shape[1] // 16, 1)
+    slowness = np.empty(size)
 
     def measure(some: slice) -> None:
         with np.errstate(all="ignore"):
             part = np.subtract(x[..., some], first := x[0, 0, some], dtype=float)
             variance = _mean_square(part) - np.square(part.mean(axis=(0, 1)))
-            ratio = _mean_square(np.diff(part, axis=1)) / variance
+            batches = part[:, length % batch :].reshape(chains, length // batch, batch, -1)
+            both = 4 * variance / _mean_square(np.diff(part, axis=1))
+            both += batch * batches.mean(axis=2).var(axis=(0, 1)) / variance
         fixed = variance <= 1e-22 * np.square(first, dtype=float)
-        ratios[some] = np.where(fixed, np.inf, np.nan_to_num(ratio))
+        slowness[some] = np.where(fixed, -1, np.nan_to_num(both, nan=np.finfo(float).max))
 
-    for_chunks(measure, len(ratios), x[..., 0].size)
-    return np.argsort(ratios, kind="stable")[: np.isfinite(ratios).sum()]
+    for_chunks(measure, size, chains * length)
+    return np.argsort(-slowness, kind="stable")[: (slowness >= 0).sum()]
 
 
 def _mean_square(x: Array) -> Array:
