@@ -76,8 +76,9 @@ def backtest(
         For each model and origin.
     tune : int, optional
         Steps that each of the two Markov chains discards first, by default the sampler's own.
-        By default, too, the chains of `StochasticVolatility` go on from one origin to the next, in
-        runs of four, and then discard only 40. With `tune`, they start afresh at every origin.
+        By default, too, the chains of `StochasticVolatility()` go on from one origin to the next,
+        in runs of five, and each of their draws gives up to two of the `draws` forecasts. With
+        `tune`, they start afresh at every origin, and each gives one.
     target_accept : float
         For NUTS. Raise it towards 1 if a model that is built has divergences.
     prob : float or list of float

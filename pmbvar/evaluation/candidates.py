@@ -15,11 +15,14 @@ from pmbvar.data.models.var import Autoregression
 from pmbvar.dynamics.base import Dynamics
 from pmbvar.dynamics.recorded import dynamics_under, is_dynamics_class
 from pmbvar.evaluation.benchmarks import AUTOREGRESSION, RANDOM_WALK
-from pmbvar.gibbs.posterior import GibbsPosterior, following
+from pmbvar.gibbs.posterior import following
 from pmbvar.gibbs.sweep import Ends
 from pmbvar.priors.base import Prior, require_prior
 
 _CHAINS = 2
+# Most of a score's simulation error is from the future shocks. So a chain that goes on from the
+# origin before gives two forecasts from each draw, as long as that leaves it so many draws.
+_FEWEST = 500
 
 
 @dataclass(frozen=True)
@@ -94,13 +97,17 @@ class Candidate:
 
             model = _built(self.source, var)
             draws = sample(model, length, target_accept=sampling.target_accept, **options)
-            kept = stable_only(draws) if sampling.stable else draws
+            kept, count = stable_only(draws) if sampling.stable else draws, length
         else:
-            posterior = self.source.posterior(var)
-            if isinstance(posterior, GibbsPosterior) and sampling.tune is None:
-                posterior = following(posterior, ends)
-            kept = draws = posterior.sample(length, stable=sampling.stable, **options)
-        return dynamics_under(self.dynamics or model, Fitted.read(kept, None, "backtest")), draws
+            posterior, count = self.source.posterior(var), length
+            if sampling.tune is None and (going_on := following(posterior, ends)) is not None:
+                posterior, count = going_on, max(-(-length // 2), min(length, _FEWEST))
+            kept = draws = posterior.sample(count, stable=sampling.stable, **options)
+        fitted = Fitted.read(kept, None, "backtest")
+        if count < length:
+            firsts = count * np.arange(_CHAINS)[:, None]
+            fitted = fitted.resampled(firsts + np.arange(length) * count // length)
+        return dynamics_under(self.dynamics or model, fitted), draws
 
 
 def _unpickled(contents: bytes) -> Candidate:

@@ -18,7 +18,7 @@ from pmbvar.evaluation.origins import Origin, Outcome
 from pmbvar.gibbs.sweep import Ends
 
 # Longer runs would save a little more tuning, and leave cores idle at the end.
-_RUN = 4
+_RUN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def run_all(
 
 def _after_the_first(origins: Sequence[Origin], ends: dict[str, Ends]) -> list[_Run]:
     """Return the other origins as runs. Each stands alone if the first has handed nothing on."""
-    length = _RUN if any(x and all(x) for x in ends.values()) else 1
+    length = _RUN if any(ends.values()) else 1
     groups = groupby(range(1, len(origins)), lambda i: i // length)
     return [_Run([origins[i] for i in group], {} if key else ends) for key, group in groups]
 

@@ -103,8 +103,10 @@ class GibbsPosterior(Posterior):
         __getattr__ = _no_attribute
 
 
-def following(posterior: GibbsPosterior, ends: Ends) -> GibbsPosterior:
-    """Return a copy whose chains start from `ends`, and put their own in its place."""
+def following(posterior: Posterior, ends: Ends) -> Posterior | None:
+    """Return a copy whose chains start from `ends` and put their own in its place, if they can."""
+    if not (isinstance(posterior, GibbsPosterior) and posterior._sweep.resumes):
+        return None
     posterior = copy(posterior)
     posterior._sweep = replace(posterior._sweep, ends=ends)
     return posterior

@@ -25,7 +25,7 @@ _REPORT = 0.05
 _RETUNE = 40
 # What a chain hands on to one on later data, by the class of each block.
 Handed: TypeAlias = dict[type, Any]
-Ends: TypeAlias = list[Handed | None]
+Ends: TypeAlias = list[Handed]
 
 
 def _nothing() -> Array:
@@ -63,12 +63,14 @@ class Block(ABC):
 
     # Whether a draw takes much longer than one of B and Sigma.
     costly = False
+    # Whether it is as good as tuned a few sweeps after `resume`.
+    resumes = False
 
     def start(self, state: State, rng: np.random.Generator) -> None:  # noqa: B027
         """Give a chain the starting values that earlier blocks of a sweep need."""
 
     def handed_on(self, state: State) -> Any:  # noqa: B027
-        """Return what `resume` needs, or None if a chain on later data must be tuned afresh."""
+        """Return what `resume` needs."""
 
     def resume(self, state: State, handed: Any, rng: np.random.Generator) -> None:
         """Start a chain from where one on earlier data has ended."""
@@ -97,12 +99,16 @@ class Sweep:
     ----------
     tune : how many sweeps to discard by default
     ends : if given, what the chains of a fit to earlier data have handed on, or at first nothing.
-        These chains start from that if every block can, and then put their own in its place.
+        These chains start from that, and then put their own in its place.
     """
 
     blocks: Sequence[Block]
     tune: int = 500
     ends: Ends | None = None
+
+    @property
+    def resumes(self) -> bool:
+        return all(block.resumes for block in self.blocks)
 
     def started(self, rng: np.random.Generator, handed: Handed | None = None) -> State:
         """Return a chain's first state."""
@@ -125,7 +131,7 @@ class Sweep:
     @blas.single_thread()
     def run(self, request: Request) -> tuple[Variables, dict[str, Any]]:
         """Return the draws, as arrays that start with (chain, draw), and facts about the run."""
-        earlier = self.ends if self.ends and all(self.ends) else [None] * request.chains
+        earlier = self.ends or [Handed()] * request.chains
         tune = request.tune if request.tune is not None else _RETUNE if earlier[0] else self.tune
         seeds = request.rng.integers(2**63, size=request.chains)
         chains = _Chains(self, seeds, earlier, tune, request.draws, request.stable)
@@ -155,7 +161,7 @@ class _Stretch(NamedTuple):
     end: int
     draws: Variables
     proposals: int
-    handed: Handed | None
+    handed: Handed
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +170,7 @@ class _Chains:
 
     sweep: Sweep
     seeds: Array
-    earlier: Sequence[Handed | None]
+    earlier: Sequence[Handed]
     tune: int
     draws: int
     stable: bool
@@ -185,14 +191,11 @@ class _Chains:
             if i >= 0:
                 records.append(sweep.record(state))
             if (ended := i + 1 == self.draws) or time.monotonic() >= due:
-                handed = self._handed_on(state) if ended and sweep.ends is not None else None
+                blocks = sweep.blocks if ended and sweep.ends is not None else []
+                handed = {type(block): block.handed_on(state) for block in blocks}
                 yield _Stretch(i + 1, _stacked(records), state.proposals, handed)
                 records, now = [], time.monotonic()
                 due = now + min(now - began, _REPORT)
-
-    def _handed_on(self, state: State) -> Handed | None:
-        handed = {type(block): block.handed_on(state) for block in self.sweep.blocks}
-        return None if any(x is None for x in handed.values()) else handed
 
 
 def _stacked(records: list[Variables]) -> Variables:

@@ -39,13 +39,10 @@ class MissingValues(Block):
         self.smoother, self.at, self.move = smoother, at, None
         if target is not None and np.isnan(smoother.var.values).mean(axis=0).max() > _MUCH:
             self.move, self.costly = IntegratedMove(target), True
+        self.resumes = not self.costly  # a few gaps settle at once, but that move needs tuning
 
     def start(self, state: State, rng: np.random.Generator) -> None:
         state.cells = self.smoother.gaps.scattered(rng)
-
-    def handed_on(self, state: State) -> bool | None:
-        """A few gaps settle in a few sweeps, but the integrated move needs its tuning."""
-        return None if self.costly else True
 
     def _law(self, state: State) -> BandedNormal:
         smoother = self.at(state) if self.at else self.smoother

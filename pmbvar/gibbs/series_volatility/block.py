@@ -38,6 +38,8 @@ def _inflation(paths: LogVariances) -> Array:
 class SeriesVolatilityBlock(Block):
     """`student` says whether the errors' tails are fat."""
 
+    resumes = True
+
     def __init__(
         self, var: Autoregression, prior: laws.SeriesVolatilityPrior, student: bool
     ) -> None:

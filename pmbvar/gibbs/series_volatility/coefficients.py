@@ -52,6 +52,8 @@ class Shocks:
 
 
 class SeriesVolatilityCoefficients(Block):
+    resumes = True
+
     def __init__(self, prior: SeriesVolatilityPrior, data: Completed) -> None:
         self.prior, self.data, self.laws = prior, data, prior.hyperparameters
         (k, n), names = prior.mean.shape, [*SETTINGS[:2], *prior.rows]
