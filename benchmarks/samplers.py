@@ -1,6 +1,8 @@
 """The Gibbs samplers on all the cores: what a second chain costs, and the default fit."""
 
+import multiprocessing
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ import pmbvar as bv
 from benchmarks import mixed, volatility
 from benchmarks.tools import apart, timed
 
-_SEEDS = range(3)
+_SEEDS, _REPEATS = range(3), 7
 
 
 def _posterior(folder: Path, name: str) -> bv.Posterior:
@@ -32,24 +34,39 @@ def _posterior(folder: Path, name: str) -> bv.Posterior:
         "Volatility, 20 series": (bv.StochasticVolatility(), bv.VAR(data, 4)),
         "Mixed frequency, 8 series": (bv.Minnesota(), mixed.monthly_var(8)),
     }[name]
-    posterior = prior.posterior(var)
-    posterior.sample(60, tune=100)  # compiles, and starts a helper process
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        posterior = prior.posterior(var)
+        posterior.sample(60, tune=100)  # compiles, and starts a helper process
     return posterior
 
 
-def _scaling(folder: Path, name: str) -> dict[str, float]:
+def _seconds(posterior: bv.Posterior, chains: int, seed: int) -> float:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        posterior = _posterior(folder, name)
+        return timed(lambda: posterior.sample(chains=chains, random_seed=seed))[1]
 
-        def seconds(chains: int, seed: int) -> float:
-            return timed(lambda: posterior.sample(chains=chains, random_seed=seed))[1]
 
-        one, two = np.array([[seconds(1, seed), seconds(2, seed)] for seed in range(4)][1:]).T
+def _scaling(folder: Path, name: str) -> dict[str, float]:
+    """Time one chain and two. The limit is what two separate programs gain, with one chain each."""
+    posterior, rows = _posterior(folder, name), []
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        other.submit(_seconds, posterior, 1, 0).result()
+        for seed in range(_REPEATS):
+            row = [_seconds(posterior, chains, seed) for chains in (1, 2)]
+            beside = other.submit(_seconds, posterior, 1, seed)
+            rows.append([*row, max(_seconds(posterior, 1, seed), beside.result())])
+    one, two, both = np.array(rows).T
     return {
         "one chain, s": float(np.median(one)),
         "two chains, s": float(np.median(two)),
         "speed-up": float(np.median(2 * one / two)),
+        "limit": float(np.median(2 * one / both)),
     }
+
+
+def _earlier_scaling(folder: Path, name: str) -> dict[str, float]:
+    posterior = _posterior(folder, name)
+    one, two = (_seconds(posterior, chains, 0) for chains in (1, 2))
+    return {"earlier: two chains, s": two, "earlier: speed-up": 2 * one / two}
 
 
 def _default_fits(folder: Path, name: str) -> dict[str, float]:
@@ -78,8 +95,7 @@ def measure(folder: Path, earlier: Path | None = None) -> dict[str, pd.DataFrame
     for name in [*gaps, *others, *large]:
         scaling[name] = apart(_scaling, folder, name)
         if earlier:
-            before = apart(_scaling, folder, name, release=earlier)
-            scaling[name] |= {f"earlier: {x}": before[x] for x in ("two chains, s", "speed-up")}
+            scaling[name] |= apart(_earlier_scaling, folder, name, release=earlier)
     for name in ["Volatility, the manual's example", *large]:
         fits[name] = now = apart(_default_fits, folder, name)
         if earlier:
