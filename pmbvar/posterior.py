@@ -137,7 +137,8 @@ class Posterior(Described):
         Parameters
         ----------
         draws, chains : int
-            Draws per chain, and chains. Independent draws have them to match MCMC output.
+            Draws per chain, and chains. Gibbs chains share the cores, and their draws do not depend
+            on how many there are. Independent draws have chains to match MCMC output.
         tune : int, optional
             Steps that a Markov chain discards first, by default what suits it. Independent draws
             need none, and ignore it.

@@ -48,7 +48,8 @@ class StochasticVolatility(Prior):
     With no arguments it takes data in levels, 2020 included. It measures each series by a robust
     residual sd, has both long-run dummy priors, and estimates how hard to shrink a series' own
     lags, other series' lags and the long run. J is unit lower triangular, as in Cogley and Sargent
-    (2005), so the order of the series matters. The tails follow Clark and Ravazzolo (2015).
+    (2005), so the order of the series matters. The tails follow Clark and Ravazzolo (2015). A value
+    that repeats the one before is taken to be rounded, which keeps its variance above zero.
 
     The draws gain `error_sd` (time, series). Their Sigma is the covariance of the errors at the
     average log variances, and `irf(date=)` takes that of one date instead.
