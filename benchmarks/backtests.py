@@ -48,7 +48,8 @@ def _backtests(folder: Path, name: str, seeds: int, processes: int = 0) -> list[
             crps = result["crps_by_origin"].mean("origin")
             ratio = np.exp(np.log(crps.sel(model=name) / crps.sel(model="AR")).mean())
             rows.append({"seconds": seconds, "CRPS, % of an AR's": 100 * float(ratio)})
-            rows[-1]["origins converged"] = int(result["converged"].sel(model=name).sum())
+            if "converged" in result:  # an earlier release may not say
+                rows[-1]["origins converged"] = int(result["converged"].sel(model=name).sum())
     return rows
 
 

@@ -3,12 +3,13 @@
 import time
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 import pmbvar as bv
 from benchmarks.tools import apart
-from pmbvar.core.runtime import compat
 
 _SERIES = [
     *("GDPC1", "GDPCTPI", "FEDFUNDS", "PCECC96", "GPDIC1", "HOANBS", "COMPRNFB", "GCEC1"),
@@ -33,7 +34,8 @@ def _growth(folder: Path, n: int) -> pd.DataFrame:
 def _smallest_ess(*arrays: np.ndarray) -> float:
     """Return the smallest bulk ESS of one chain's arrays, which start with the draws."""
     values = np.hstack([x.reshape(len(x), -1) for x in arrays])
-    return float(compat.diagnostic_of("ess", values.reshape(2, len(values) // 2, -1)).min())
+    halves = ("chain", "draw", "element"), values.reshape(2, len(values) // 2, -1)
+    return float(az.ess(xr.Dataset({"x": halves}))["x"].min())
 
 
 def _ours(folder: Path, n: int) -> tuple[float, float]:
