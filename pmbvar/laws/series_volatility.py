@@ -31,12 +31,14 @@ _LEAST = 1e-8
 def floor(values: Array, sd: Array) -> Array:
     """Return what is added to each squared error over sd_i^2, for each row after the first.
 
-    A value that repeats the last one has moved by less than its rounding. That is taken to be the
-    series' smallest change d, and a rounding error has the variance d^2 / 12.
+    A value that repeats the last one has moved by less than its rounding d, and a rounding error
+    has the variance d^2 / 12. d is the series' smallest change, after leaving out the smallest
+    twentieth of them, since a splice or a stray digit can make a few tiny.
     """
     changes = np.abs(np.diff(values, axis=0)) / sd
-    smallest = np.where(changes > _LEAST, changes, np.inf).min(axis=0)
-    return _LEAST + (changes <= _LEAST) * np.nan_to_num(smallest, posinf=0.0) ** 2 / 12
+    moves = (np.sort(x[x > _LEAST]) for x in changes.T)
+    rounding = np.array([x[len(x) // 20] if len(x) else 0.0 for x in moves])
+    return _LEAST + (changes <= _LEAST) * rounding**2 / 12
 
 
 @dataclass(frozen=True, eq=False)

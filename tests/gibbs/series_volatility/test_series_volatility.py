@@ -132,7 +132,9 @@ def standing(rng):
 @pytest.mark.mcmc
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_volatility_of_a_series_that_stands_still_falls_only_to_its_rounding():
-    var, prior = bv.VAR(standing(np.random.default_rng(0)), 1), bv.Minnesota()
+    data = standing(np.random.default_rng(0))
+    data[50:, 1] += 1e-5  # as where two sources are spliced
+    var, prior = bv.VAR(data, 1), bv.Minnesota()
     posterior = bv.StochasticVolatility(prior, tails="normal").posterior(var)
     sd = posterior.sample(100, chains=2, random_seed=0).posterior["error_sd"].values
     assert 0.7 < np.median(sd[:, :, 35:45, 1]) / (0.25 / 12**0.5) < 1.5
