@@ -79,6 +79,7 @@ def _run(name: str, sample: str) -> dict[str, Any]:
         prior = bv.Pandemic(prior.prior, data.index[-5])
     model, exact = prior.model(var), prior.posterior(var)
     accept = 0.99 if "by series, normal" in name else 0.9
+    accept = 0.95 if "constrained, annual" in name else accept
     if name.startswith("Template"):
         model, accept = templates.model_like(prior, var)[1], 0.95
     draws = 2000 if aggregated else 1000
@@ -111,7 +112,8 @@ The slower Markov chains run on the short sample alone, where the prior matters 
 The last rows are the [templates](models.md#templates), which share only the data with the closed
 forms. NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`, or 0.95 for the templates, since a
 `pm.Flat` B cannot be whitened by the current Σ. A volatility for each series with normal tails and
-a gap needs 0.99: at 0.9 it diverges a dozen times. With annual GDP the chains are twice as long, to
+a gap needs 0.99: at 0.9 it diverges a dozen times. The constrained prior with annual GDP needs 0.95,
+since at 0.9 it diverges twice. With annual GDP the chains are twice as long, to
 reach the effective sample size that a verdict needs. The z scores and their limit are those of
 [`validate`](checking.md), and the density error is that of `check_density`. A volatility for each
 series has no closed-form density to compare.
