@@ -112,8 +112,8 @@ The slower Markov chains run on the short sample alone, where the prior matters 
 The last rows are the [templates](models.md#templates), which share only the data with the closed
 forms. NUTS runs 4 chains of 1,000 draws at `target_accept=0.9`, or 0.95 for the templates, since a
 `pm.Flat` B cannot be whitened by the current Σ. A volatility for each series with normal tails and
-a gap needs 0.99: at 0.9 it diverges a dozen times. The constrained prior with annual GDP needs 0.95,
-since at 0.9 it diverges twice. With annual GDP the chains are twice as long, to
+a gap needs 0.99: at 0.9 it diverges a dozen times. The constrained prior with annual GDP needs
+0.95, since at 0.9 it diverges twice. With annual GDP the chains are twice as long, to
 reach the effective sample size that a verdict needs. The z scores and their limit are those of
 [`validate`](checking.md), and the density error is that of `check_density`. A volatility for each
 series has no closed-form density to compare.
