@@ -34,6 +34,7 @@ def foreign_private_names(text):
 # The only private names that a module may take from another's objects, each with its reason.
 ALLOWED = {
     "core/runtime/notices.py": {"_getframe"},  # Python's own way to the caller's frame
+    "core/runtime/worker.py": {"_exit"},  # the only way for a thread to end its process
     "data/dates/frequencies.py": {"_filename"},  # dateutil names a time zone nowhere else
     "data/models/var.py": {"_data", "_exog"},  # of another VAR
     "dynare/results.py": {"_metadata"},  # what pandas asks a subclass to set

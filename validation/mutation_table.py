@@ -160,6 +160,13 @@ EDITS = [
         _blocks("series_normal_stable"),
     ),
     Edit(
+        "The tightnesses' hyperprior is left out",
+        "gibbs/series_volatility/coefficients.py",
+        " + self._log_prior(theta)",
+        "",
+        _blocks("series_normal_stable"),
+    ),
+    Edit(
         "The weights lack their error's degree of freedom",
         "gibbs/series_volatility/block.py",
         "standard_gamma((nu + 1) / 2",
