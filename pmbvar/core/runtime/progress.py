@@ -24,11 +24,17 @@ _default: ContextVar[bool | None] = ContextVar("default", default=None)
 _outer: ContextVar[Callable[[float], None]] = ContextVar("outer", default=lambda share: None)
 
 
+def _is_notebook() -> bool:
+    """Whether a Jupyter kernel runs this code. A script may merely have imported one."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def wanted(progressbar: bool | None) -> bool:
     """Resolve a `progressbar` argument. None means in a terminal or a notebook only."""
     if (progressbar := _default.get() if progressbar is None else progressbar) is not None:
         return checks.flag("progressbar", progressbar)
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return _is_notebook() or (sys.stderr is not None and sys.stderr.isatty())
 
 
 @contextmanager
@@ -104,7 +110,7 @@ def each(title: str, items: Collection[T]) -> Iterator[Iterator[T]]:
 
 @contextmanager
 def _display(title: str, total: int) -> Iterator[Callable[[], None]]:
-    if "ipykernel" in sys.modules:
+    if _is_notebook():
         yield from _in_notebook(title, total)
         return
     from rich.console import Console

@@ -32,7 +32,7 @@ def shown(monkeypatch):
 
     monkeypatch.setattr(progress, "_display", display)
     monkeypatch.setattr(progress, "_PATIENCE", 0)
-    monkeypatch.setitem(progress.sys.modules, "ipykernel", None)
+    monkeypatch.setattr(progress, "_is_notebook", lambda: True)
     return titles
 
 

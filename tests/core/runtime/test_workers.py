@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from pmbvar.core.runtime import worker, workers
+from pmbvar.core.runtime import progress, worker, workers
 
 # Task 0 runs in the caller, and lasts until a helper has begun task 1.
 JOBS = """
@@ -174,6 +174,8 @@ def test_so_does_a_notebook(tmp_path):
     import nbclient
     import nbformat
 
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(SCRIPT)])
+    cells = SCRIPT, "from pmbvar.core.runtime import progress; assert progress.wanted(None)"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(x) for x in cells])
     nbclient.execute(notebook, cwd=tmp_path, timeout=300)
     assert (tmp_path / "ran").read_text() == "once"
+    assert not progress._is_notebook()  # though running one has imported its kernel
