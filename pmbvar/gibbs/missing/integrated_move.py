@@ -20,7 +20,7 @@ from pmbvar.core.runtime import progress
 from pmbvar.gibbs.missing.integrated_density import Density, IntegratedDensity
 from pmbvar.gibbs.sweep import State
 
-# The sweeps of tuning at which the coordinates are set, about the mean since the last of them.
+# The sweeps of tuning at which the coordinates are set, from the last three quarters of the draws.
 _REFITS = (40, 200)
 # With more parameters than this, the curvature costs more than it saves.
 _MOST_CURVED = 2000
